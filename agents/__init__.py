@@ -1,0 +1,1 @@
+"""The market parties, the assets they run and the problems they solve."""

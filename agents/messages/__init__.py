@@ -1,0 +1,1 @@
+"""Typed, immutable messages: the only way agents learn of each other."""

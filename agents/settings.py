@@ -1,0 +1,28 @@
+"""The base of everything a scenario can set."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+
+class Settings(BaseModel):
+    """Immutable, strictly typed parameters. The docstring under a field is its entry in the reference."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
+    context: dict[str, Any] = info.context or {}
+    return (Path(context.get("folder", ".")) / path.expanduser()).resolve()
+
+
+InputPath = Annotated[Path, Field(strict=False), AfterValidator(_beside_scenario)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Hour = Annotated[float, Field(ge=0, le=24)]
+Id = Annotated[str, Field(min_length=1, max_length=200)]

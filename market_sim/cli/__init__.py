@@ -1,0 +1,40 @@
+"""The `market-sim` command. Each public module in this package is one subcommand, named after it.
+
+A module offers `command`, a Typer function. It imports the simulator inside that function, so `--help` stays quick.
+"""
+
+import errno
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from market_sim.errors import InputError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Simulate the Dutch electricity market on one feeder.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            app.command(module.name)(importlib.import_module(f"{__name__}.{module.name}").command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="market-sim")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        cause = "the disk is full" if error.errno == errno.ENOSPC else error.strerror or str(error)
+        print(f"Error: {error.filename}: {cause}" if error.filename else f"Error: {cause}", file=sys.stderr)
+        sys.exit(1)
