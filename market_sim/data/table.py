@@ -1,0 +1,190 @@
+"""A table of text cells from a CSV-like, zipped or Excel file, whose errors name file, line and value.
+
+table = read_table(path, expect=["id", "price", "prijs"])
+prices = table.numbers(table.require("price", "prijs"))
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from agents.arrays import Floats
+from market_sim.data import numbers
+from market_sim.data.rows import Rows, key, locate_header, split_text
+from market_sim.data.text import Document, decode, read_bytes, unpack
+from market_sim.data.workbook import split_sheets
+from market_sim.errors import InputError
+
+MAX_CELLS = 30_000_000
+
+
+@dataclass
+class Table:
+    """Columns are addressed by position, as `find` and `require` give it. Rows count from 0."""
+
+    name: str
+    header: list[str]
+    columns: list[Sequence[str]]
+    lines: Sequence[int]
+    """Where each row stands in the file."""
+    preamble: list[list[str]] = field(default_factory=list)
+    """The rows above the header."""
+    line_word: str = "line"
+    separator: str = ""
+    decimal: str | None = None
+    """The decimal mark, if the user has stated it."""
+    decimal_advice: str = "Write it without a thousands mark, or with another number of decimals."
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *aliases: str) -> int | None:
+        """The column with the first of these names that occurs. Case, spaces and punctuation do not count."""
+        keys = [key(name) for name in self.header]
+        for alias in aliases:
+            matches = [column for column, name in enumerate(keys) if name == key(alias)]
+            if any(self.columns[other] != self.columns[matches[0]] for other in matches[1:]):
+                raise InputError(f'{self.name}: two different columns are called "{self.header[matches[0]]}"')
+            if matches:
+                return matches[0]
+        return None
+
+    def require(self, *aliases: str) -> int:
+        column = self.find(*aliases)
+        if column is None:
+            raise InputError(f'{self.name}: there is no column "{aliases[0]}". The columns are {listed(self.header)}.')
+        return column
+
+    def text(self, column: int) -> list[str]:
+        """The cells of a column, trimmed."""
+        return [cell if isinstance(cell, numbers.Stored) else cell.strip() for cell in self.columns[column]]
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def error(self, row: int, column: int, cause: str) -> InputError:
+        """An error such as `orders.csv, line 7, column "side": "bye" is not buy or sell`, given the last five words."""
+        cell = self.columns[column][row].strip()
+        shown = f'"{cell[:60]}"' if cell else "an empty cell"
+        return InputError(f'{self.place(row)}, column "{self.header[column]}": {shown} {cause}')
+
+    def numbers(self, column: int, *, allow_missing: bool = False) -> Floats:
+        """A column as finite numbers. With `allow_missing`, empty cells, `n/a` and the like are NaN."""
+        cells = self.columns[column]
+        distinct = {cell: cell if isinstance(cell, numbers.Stored) else cell.strip() for cell in dict.fromkeys(cells)}
+        mark = self.decimal or self._decimal_mark(column, distinct)
+        values = {}
+        for cell, trimmed in distinct.items():
+            value = numbers.parse(trimmed, mark)
+            if value is None and not (allow_missing and numbers.is_missing(trimmed)):
+                other_mark = f' with "{mark}" as its decimal mark' if numbers.is_number(trimmed) else ""
+                raise self.error(cells.index(cell), column, f"is not a number{other_mark}")
+            values[cell] = math.nan if value is None else value
+        return np.fromiter(map(values.__getitem__, cells), dtype=float, count=len(cells))
+
+    def _decimal_mark(self, column: int, distinct: dict[str, str]) -> str:
+        shown = numbers.marks_shown(distinct.values())
+        if len(shown) == 2:
+            first, second = shown.values()
+            cause = f'has another decimal mark than "{first}" in the same column'
+            raise self.error(self.text(column).index(second), column, cause)
+        if shown:
+            return next(iter(shown))
+        marked = (cell for cell in distinct.values() if "." in cell or "," in cell)
+        doubtful = [cell for cell in marked if numbers.parse(cell, ".") != numbers.parse(cell, ",")]
+        if not doubtful:
+            return "."
+        elsewhere = numbers.marks_shown(cell.strip() for cells in self.columns for cell in dict.fromkeys(cells))
+        if len(elsewhere) == 1:
+            return next(iter(elsewhere))
+        if self.separator == "," and not any("," in cell for cell in doubtful) and "," not in elsewhere:
+            return "."
+        cause = f"is ambiguous: its mark may separate decimals or thousands. {self.decimal_advice}"
+        raise self.error(self.text(column).index(doubtful[0]), column, cause)
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """The table with only these rows."""
+        columns = [[cells[row] for row in rows] for cells in self.columns]
+        return Table(**{**vars(self), "columns": columns, "lines": [self.lines[row] for row in rows]})
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    quoted = [f'"{name[:60]}"' for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def read_table(path: str | Path, expect: Iterable[str] = (), sheet: str | None = None) -> Table:
+    """Reads the one table in a file. `expect` lists column names, which tell the header from title rows."""
+    documents = unpack(Document(str(path), read_bytes(path)))
+    if len(documents) > 1:
+        raise InputError(f"{path}: the archive holds {len(documents)} files where one table is expected")
+    return parse_table(documents[0], expect, sheet)
+
+
+def parse_table(
+    document: Document, expect: Iterable[str] = (), sheet: str | None = None, sheet_advice: str = "Keep only one."
+) -> Table:
+    known = frozenset(map(key, expect))
+    if document.is_zip:
+        return _build(_choose_sheet(document, known, sheet, sheet_advice), known)
+    text = unicodedata.normalize("NFC", decode(document))
+    if sum(map(text.count, ",;\t|\n")) > 2 * MAX_CELLS:
+        raise _too_many_cells(document.name)
+    return _build(split_text(text, document.name, known), known)
+
+
+def _too_many_cells(name: str) -> InputError:
+    return InputError(f"{name}: the table has more than the limit of {MAX_CELLS:,} cells")
+
+
+def _choose_sheet(document: Document, known: frozenset[str], wanted: str | None, advice: str) -> Rows:
+    sheets = split_sheets(document, MAX_CELLS)
+    if wanted is not None:
+        for title, rows in sheets.items():
+            if title.casefold() == wanted.casefold():
+                return rows
+        raise InputError(f'{document.name}: there is no sheet "{wanted}". The sheets are {listed(sheets)}.')
+    headers = {title: locate_header(rows.cells, known) for title, rows in sheets.items()}
+    ranks = {title: (header.known_names > 1, header.heads_data) for title, header in headers.items() if header}
+    best = [title for title, rank in ranks.items() if rank == max(ranks.values())]
+    if len(best) > 1:
+        raise InputError(f"{document.name}: the sheets {listed(best)} each hold a table. {advice}")
+    return sheets[best[0]] if best else max(sheets.values(), key=lambda rows: len(rows.cells))
+
+
+def _build(rows: Rows, known: frozenset[str]) -> Table:
+    if not rows.cells:
+        raise InputError(f"{rows.name}: the file is empty")
+    found = locate_header(rows.cells, known)
+    names = found.names if found else [""] * max(map(len, rows.cells[:100]))
+    first, header_row = (found.first_data_row, rows.cells[found.row]) if found else (0, None)
+    width = len(names)
+    if width * len(rows.cells) > MAX_CELLS:
+        raise _too_many_cells(rows.name)
+    body, lines = [], []
+    for cells, line in zip(rows.cells[first:], rows.lines[first:], strict=True):
+        if cells == header_row or (cells[0].startswith(("#", "```")) and _is_comment(cells, width)):
+            continue
+        if len(cells) != width:
+            if "".join(cells[width:]).strip():
+                raise InputError(
+                    f"{rows.name}, {rows.line_word} {line}: the row has {len(cells)} cells but the header has {width}. "
+                    "Is a column name missing, or is a decimal comma not in quotes?"
+                )
+            cells = cells[:width] + [""] * (width - len(cells))
+        body.append(cells)
+        lines.append(line)
+    header = [name or f"column {position}" for position, name in enumerate(names, 1)]
+    columns: list[Sequence[str]] = list(zip(*body, strict=True)) if body else [() for _ in header]
+    preamble = rows.cells[: found.row] if found else []
+    return Table(rows.name, header, columns, lines, preamble, rows.line_word, rows.separator)
+
+
+def _is_comment(cells: list[str], width: int) -> bool:
+    """A row that starts with `#1` or `#N/A` and goes on is data."""
+    return not "".join(cells[1:]).strip() or (len(cells) < width and bool(re.match(r"#\s", cells[0])))
