@@ -1,0 +1,173 @@
+"""A statement turned into sparse arrays that are linear in its slots."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from agents.arrays import Floats, Ints
+from agents.lp.statement import Numbers, Parts, Statement, terms
+
+State = Callable[[Statement], object]
+CACHED_STRUCTURES = 64
+
+
+@dataclass
+class Arrays:
+    """One instance of a problem, as HiGHS takes it. `slots` ends in a 1, which carries the constants."""
+
+    slots: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    matrix: Floats
+    offset: float
+
+
+@dataclass
+class _Terms:
+    """Terms of the form coefficient x slot x column. The last slot and the last column both stand for 1."""
+
+    row: Ints
+    column: Ints
+    slot: Ints
+    coefficient: Floats
+
+
+class Problem:
+    """A compiled problem. It is never changed, so agents and threads can share it."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        statement = Statement()
+        state(statement)
+        parts = statement.parts
+        self.slots = parts.slots
+        self._one = parts.slot_count
+        names = [variable.name for block in parts.columns for variable in block.variables]
+        self.column_count = len(names)
+        meaning = self._meanings(parts, names)
+
+        self.integer = np.repeat([c.integer for c in parts.columns], [len(c.variables) for c in parts.columns])
+        pairs = [(a.name, b.name) for first, second in parts.exclusive for a, b in zip(first, second, strict=True)]
+        self.exclusive = np.array([(meaning[a][0], meaning[b][0]) for a, b in pairs], dtype=np.int32).reshape(-1, 2)
+        self._is_equality = np.repeat([equal for _, equal in parts.rows], [len(rows) for rows, _ in parts.rows])
+        self.row_count = len(self._is_equality)
+
+        rows = self._collect((row for block, _ in parts.rows for row in block), meaning)
+        costs = self._collect((cost for block in parts.costs for cost in block), meaning)
+        blocks = [
+            self._by_slot(costs.column, costs.slot, costs.coefficient, self.column_count + 1),
+            self._bounds(parts, "lower"),
+            self._bounds(parts, "upper"),
+            *self._rows(rows),
+        ]
+        self._fill = sparse.vstack(blocks, format="csr")
+        self._ends = np.cumsum([block.shape[0] for block in blocks]).tolist()
+
+        self._outputs = self._collect((item for block in parts.outputs.values() for item in block), meaning)
+        ends = np.cumsum([0, *map(len, parts.outputs.values())]).tolist()
+        self.outputs = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(parts.outputs)}
+        self._output_count = ends[-1]
+
+    def fill(self, numbers: Numbers) -> Arrays:
+        slots = np.ones(self._one + 1)
+        for name, place in self.slots.items():
+            slots[place] = numbers[name]
+        filled = self._fill @ slots
+        if np.isnan(filled).any():
+            broken = [name for name, place in self.slots.items() if np.isnan(slots[place]).any()]
+            raise ValueError(f"not a number in {', '.join(broken) or 'a constant'}")
+        cost, lower, upper, rows, _ = self._ends
+        row_upper = filled[upper:rows]
+        return Arrays(
+            slots=slots,
+            cost=filled[: cost - 1],
+            offset=float(filled[cost - 1]),
+            lower=filled[cost:lower],
+            upper=filled[lower:upper],
+            row_lower=np.where(self._is_equality, row_upper, -np.inf),
+            row_upper=row_upper,
+            matrix=filled[rows:],
+        )
+
+    def evaluate(self, arrays: Arrays, values: Floats) -> Floats:
+        """All outputs, end to end."""
+        out = self._outputs
+        weights = out.coefficient * arrays.slots[out.slot] * np.append(values, 1.0)[out.column]
+        return np.asarray(np.bincount(out.row, weights, self._output_count), dtype=float)
+
+    def span(self, name: str, arrays: Arrays) -> tuple[Floats, Floats]:
+        """The lowest and highest value that the variables' own bounds allow an output."""
+        out, place = self._outputs, self.outputs[name]
+        own = slice(*np.searchsorted(out.row, [place.start, place.stop]))
+        factor = out.coefficient[own] * arrays.slots[out.slot[own]]
+        lower, upper = (np.append(bound, 1.0)[out.column[own]] for bound in (arrays.lower, arrays.upper))
+        lowest, highest = np.where(factor > 0, lower, upper), np.where(factor > 0, upper, lower)
+        row, count = out.row[own] - place.start, place.stop - place.start
+        low, high = (np.bincount(row, factor * np.where(factor == 0, 0, end), count) for end in (lowest, highest))
+        return np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+
+    def _meanings(self, parts: Parts, names: list[str]) -> dict[str | None, tuple[int, int]]:
+        """The (column, slot) that each PuLP variable stands for."""
+        meaning: dict[str | None, tuple[int, int]] = {name: (i, self._one) for i, name in enumerate(names)}
+        meaning[None] = (self.column_count, self._one)
+        for name, (slot, variable) in parts.stand_ins.items():
+            meaning[name] = (meaning[variable][0], slot)
+        return meaning
+
+    @staticmethod
+    def _collect(expressions: Iterable[Any], meaning: dict[str | None, tuple[int, int]]) -> _Terms:
+        found = [
+            (row, *meaning[None if variable is None else variable.name], coefficient)
+            for row, expression in enumerate(expressions)
+            for variable, coefficient in terms(expression)
+            if coefficient
+        ]
+        table = np.array(found, dtype=float).reshape(-1, 4)
+        row, column, slot = (table[:, i].astype(np.int64) for i in range(3))
+        return _Terms(row, column, slot, table[:, 3].copy())
+
+    def _by_slot(self, place: Ints, slot: Ints, coefficient: Floats, count: int) -> sparse.csr_array:
+        return sparse.csr_array((coefficient, (place, slot)), shape=(count, self._one + 1))
+
+    def _bounds(self, parts: Parts, side: str) -> sparse.csr_array:
+        slots, values = [], []
+        for block in parts.columns:
+            bound, count = getattr(block, side), len(block.variables)
+            in_slot = isinstance(bound, slice)
+            slots.append(np.arange(bound.start, bound.stop) if in_slot else np.full(count, self._one))
+            values.append(np.ones(count) if in_slot else bound)
+        count = self.column_count
+        return self._by_slot(np.arange(count), np.concatenate(slots), np.concatenate(values), count)
+
+    def _rows(self, rows: _Terms) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Maps from the slots to the right-hand sides and to the matrix entries, column by column."""
+        fixed = rows.column == self.column_count
+        right = self._by_slot(rows.row[fixed], rows.slot[fixed], -rows.coefficient[fixed], self.row_count)
+        height = max(self.row_count, 1)
+        cells, cell = np.unique(rows.column[~fixed] * height + rows.row[~fixed], return_inverse=True)
+        self.row_index = (cells % height).astype(np.int32)
+        self.column_start = np.searchsorted(cells // height, np.arange(self.column_count + 1)).astype(np.int32)
+        return right, self._by_slot(cell, rows.slot[~fixed], rows.coefficient[~fixed], len(cells))
+
+
+_cache: OrderedDict[Hashable, Problem] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+def compile_problem(structure: Hashable, state: State) -> Problem:
+    """Compiles `state` once per `structure`, which must cover everything it uses that is not in a slot."""
+    with _cache_lock:
+        if structure not in _cache:
+            _cache[structure] = Problem(state)
+            if len(_cache) > CACHED_STRUCTURES:
+                _cache.popitem(last=False)
+        _cache.move_to_end(structure)
+        return _cache[structure]

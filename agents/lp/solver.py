@@ -1,0 +1,204 @@
+"""Solving a compiled problem with HiGHS, from the basis of the agent's previous solve."""
+
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from agents.arrays import Floats
+from agents.lp.compiled import Arrays, Problem
+from agents.lp.plain import write_lp
+from agents.lp.statement import Numbers
+from agents.settings import Fraction, Positive, Settings
+
+ZERO = 1e-6
+DEVEX = 1
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_STATUSES = [highspy.HighsBasisStatus(code) for code in range(5)]
+_per_thread = threading.local()
+
+
+class SolverSettings(Settings):
+    """How unphysical answers of the linear problem, such as charging while discharging, are removed."""
+
+    exact: bool = False
+    """False closes the smaller flow of each clashing pair and solves again. True adds binaries and solves a MILP."""
+    gap: Fraction = 0.001
+    """Relative gap at which a MILP stops."""
+    time_limit_s: Positive = 10
+    """Time for one MILP. One that stops here with a solution is used, and counted in `timing.time_limit_hits`."""
+
+
+class SolveError(RuntimeError):
+    """A problem had no solution. The run stops."""
+
+    def __init__(self, message: str, problem: Problem | None = None, numbers: Numbers | None = None) -> None:
+        super().__init__(message)
+        self.problem, self.numbers = problem, numbers
+
+    def write_lp(self, path: Path) -> None:
+        if self.problem is None or self.numbers is None:
+            raise ValueError("this error carries no problem")
+        write_lp(self.problem.state, self.numbers, path)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return SolveError, (str(self),)
+
+
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem
+    arrays: Arrays
+    objective: float
+    values: Floats
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[self.problem.outputs[name]]
+
+    def span(self, name: str) -> tuple[Floats, Floats]:
+        return self.problem.span(name, self.arrays)
+
+
+class Solver:
+    """One agent's solves of one problem. The live HiGHS instance belongs to the thread."""
+
+    persistent = ("saved_basis", "seconds", "solves", "time_limit_hits")
+
+    def __init__(self, owner: str, settings: SolverSettings | None = None) -> None:
+        self.owner, self.settings = owner, settings or SolverSettings()
+        self.seconds, self.solves, self.time_limit_hits = 0.0, 0, 0
+        self._basis: highspy.HighsBasis | None = None
+        self._basis_shape = (0, 0)
+
+    def solve(self, problem: Problem, numbers: Numbers, when: object = "") -> Solution:
+        """`when` names the day in the error if there is no solution."""
+        arrays = problem.fill(numbers)
+        highs = _highs()
+        self.solves += 1
+        solved = self._relaxed(highs, problem, arrays)
+        if solved and (self.settings.exact or not self._close_clashes(highs, problem)):
+            solved = self._with_binaries(highs, problem, arrays)
+        if not solved:
+            status = highs.modelStatusToString(highs.getModelStatus()).lower()
+            raise SolveError(f"{self.owner} has no solution for {when or 'its problem'}: {status}", problem, numbers)
+        values = np.clip(_values(highs)[: problem.column_count], arrays.lower, arrays.upper)
+        objective = float(arrays.cost @ values + arrays.offset)
+        return Solution(problem, arrays, objective, problem.evaluate(arrays, values))
+
+    @property
+    def saved_basis(self) -> list[np.ndarray] | None:
+        """Where several optima tie, the basis picks one, so a resumed run needs it."""
+        if self._basis is None:
+            return None
+        statuses = (self._basis.col_status, self._basis.row_status)
+        return [np.fromiter(map(int, side), dtype=np.int8) for side in statuses]
+
+    @saved_basis.setter
+    def saved_basis(self, saved: list[np.ndarray] | None) -> None:
+        self._basis = None
+        if saved is not None:
+            self._basis = highspy.HighsBasis()
+            self._basis.col_status, self._basis.row_status = ([_STATUSES[code] for code in side] for side in saved)
+            self._basis.valid, self._basis.alien = True, False
+            self._basis_shape = (len(saved[0]), len(saved[1]))
+
+    def _relaxed(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> bool:
+        shape = (problem.column_count, problem.row_count)
+        _load(highs, problem, arrays)
+        warm = self._basis is not None and self._basis_shape == shape
+        if warm:
+            highs.setBasis(self._basis)  # type: ignore[arg-type]
+        solved = self._run(highs)
+        if warm and not solved:
+            _load(highs, problem, arrays)
+            solved = self._run(highs)
+        if solved:
+            self._basis, self._basis_shape = highs.getBasis(), shape
+        return solved
+
+    def _close_clashes(self, highs: highspy.Highs, problem: Problem) -> bool:
+        while len(problem.exclusive):
+            flows = _values(highs)[problem.exclusive]
+            clashing = flows.min(axis=1) > ZERO
+            if not clashing.any():
+                break
+            closed = np.unique(problem.exclusive[clashing, flows[clashing].argmin(axis=1)])
+            highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
+            if not self._run(highs):
+                return False
+        return True
+
+    def _with_binaries(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> bool:
+        """Adds a binary to each pair that clashes, until none does."""
+        chosen = np.zeros(len(problem.exclusive), dtype=bool)
+        ready = self.settings.exact and not problem.integer.any()
+        while True:
+            if not ready and not self._run_milp(highs, problem, arrays, problem.exclusive[chosen]):
+                return False
+            clashing = ~chosen & (_values(highs)[problem.exclusive].min(axis=1) > ZERO)
+            if not clashing.any():
+                return True
+            chosen, ready = chosen | clashing, False
+
+    def _run_milp(self, highs: highspy.Highs, problem: Problem, arrays: Arrays, pairs: np.ndarray) -> bool:
+        _load(highs, problem, arrays, integer=self.settings.exact)
+        for binary, (first, second) in enumerate(pairs.tolist(), start=problem.column_count):
+            highs.addVar(0, 1)
+            highs.changeColIntegrality(binary, highspy.HighsVarType.kInteger)
+            most_first, most_second = arrays.upper[first], arrays.upper[second]
+            highs.addRow(-np.inf, 0, 2, np.int32([first, binary]), np.array([1, -most_first]))  # type: ignore[arg-type]
+            highs.addRow(-np.inf, most_second, 2, np.int32([second, binary]), np.array([1, most_second]))  # type: ignore[arg-type]
+        highs.setOptionValue("mip_rel_gap", self.settings.gap)
+        highs.setOptionValue("time_limit", self.settings.time_limit_s)
+        highs.zeroAllClocks()
+        try:
+            solved = self._run(highs)
+        finally:
+            highs.setOptionValue("time_limit", np.inf)
+        timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+        self.time_limit_hits += timed_out
+        return solved or (timed_out and highs.getInfo().primal_solution_status == _FEASIBLE)
+
+    def _run(self, highs: highspy.Highs) -> bool:
+        started = time.perf_counter()
+        highs.run()
+        self.seconds += time.perf_counter() - started
+        return highs.getModelStatus() == _OPTIMAL
+
+
+def _highs() -> highspy.Highs:
+    if not hasattr(_per_thread, "highs"):
+        highs = _per_thread.highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+    return _per_thread.highs
+
+
+def _load(highs: highspy.Highs, problem: Problem, arrays: Arrays, integer: bool = False) -> None:
+    status = highs.passModel(
+        problem.column_count,
+        problem.row_count,
+        len(arrays.matrix),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        arrays.offset,
+        arrays.cost,
+        arrays.lower,
+        arrays.upper,
+        arrays.row_lower,
+        arrays.row_upper,
+        problem.column_start,
+        problem.row_index,
+        arrays.matrix,
+        (problem.integer & integer).astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refused the problem: a bound or coefficient is out of range")
+
+
+def _values(highs: highspy.Highs) -> Floats:
+    return np.array(highs.getSolution().col_value)
