@@ -8,6 +8,8 @@ from agents.messages.base import Message
 EXCHANGE = "exchange"
 TSO = "tso"
 EVERYONE = "everyone"
+LADDER_STEP_MW = 10.0
+MINUTES_PER_PTU = 15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,3 +86,33 @@ class ImbalancePrices(Message):
     surplus_eur_per_mwh: float
     up_eur_per_mwh: float
     down_eur_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SystemState(Message):
+    """The rest of the country in one PTU, as it would be without the feeder. Only the TSO receives it."""
+
+    ptu: int
+    day_ahead_eur_per_mwh: float
+    imbalance_mw: tuple[float, ...]
+    """Per minute; positive for a surplus."""
+    up_eur_per_mwh: Floats
+    """The upward ladder, rising: one price per `LADDER_STEP_MW`. The last step has no end."""
+    down_eur_per_mwh: Floats
+    """The downward ladder, falling."""
+    mid_eur_per_mwh: float
+    shortage_eur_per_mwh: float
+    """How the PTU would settle. Only a perfect signal reads this and the surplus price."""
+    surplus_eur_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ActivatedReserves(Message):
+    """What the TSO activated in one PTU. A price is NaN in a direction in which nothing was activated."""
+
+    ptu: int
+    balance_delta_mw: tuple[float, ...]
+    """Per minute: upward less downward power."""
+    up_eur_per_mwh: float
+    down_eur_per_mwh: float
+    mid_eur_per_mwh: float
