@@ -81,7 +81,7 @@ class Solver:
         self.solves += 1
         solved = self._relaxed(highs, problem, arrays)
         if solved and (self.settings.exact or not self._close_clashes(highs, problem)):
-            solved = self._with_binaries(highs, problem, arrays)
+            highs, solved = self._with_binaries(highs, problem, arrays)
         if not solved:
             status = highs.modelStatusToString(highs.getModelStatus()).lower()
             raise SolveError(f"{self.owner} has no solution for {when or 'its problem'}: {status}", problem, numbers)
@@ -132,33 +132,22 @@ class Solver:
                 return False
         return True
 
-    def _with_binaries(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> bool:
+    def _with_binaries(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> tuple[highspy.Highs, bool]:
         """Adds a binary to each pair that clashes, until none does."""
         chosen = np.zeros(len(problem.exclusive), dtype=bool)
-        ready = self.settings.exact and not problem.integer.any()
+        has_answer = self.settings.exact and not problem.integer.any()
         while True:
-            if not ready and not self._run_milp(highs, problem, arrays, problem.exclusive[chosen]):
-                return False
+            if not has_answer:
+                highs = _milp(problem, arrays, problem.exclusive[chosen], self.settings)
+                if not self._run_milp(highs):
+                    return highs, False
             clashing = ~chosen & (_values(highs)[problem.exclusive].min(axis=1) > ZERO)
             if not clashing.any():
-                return True
-            chosen, ready = chosen | clashing, False
+                return highs, True
+            chosen, has_answer = chosen | clashing, False
 
-    def _run_milp(self, highs: highspy.Highs, problem: Problem, arrays: Arrays, pairs: np.ndarray) -> bool:
-        _load(highs, problem, arrays, integer=self.settings.exact)
-        for binary, (first, second) in enumerate(pairs.tolist(), start=problem.column_count):
-            highs.addVar(0, 1)
-            highs.changeColIntegrality(binary, highspy.HighsVarType.kInteger)
-            most_first, most_second = arrays.upper[first], arrays.upper[second]
-            highs.addRow(-np.inf, 0, 2, np.int32([first, binary]), np.array([1, -most_first]))  # type: ignore[arg-type]
-            highs.addRow(-np.inf, most_second, 2, np.int32([second, binary]), np.array([1, most_second]))  # type: ignore[arg-type]
-        highs.setOptionValue("mip_rel_gap", self.settings.gap)
-        highs.setOptionValue("time_limit", self.settings.time_limit_s)
-        highs.zeroAllClocks()
-        try:
-            solved = self._run(highs)
-        finally:
-            highs.setOptionValue("time_limit", np.inf)
+    def _run_milp(self, highs: highspy.Highs) -> bool:
+        solved = self._run(highs)
         timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
         self.time_limit_hits += timed_out
         return solved or (timed_out and highs.getInfo().primal_solution_status == _FEASIBLE)
@@ -170,12 +159,32 @@ class Solver:
         return highs.getModelStatus() == _OPTIMAL
 
 
+def _new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+    return highs
+
+
 def _highs() -> highspy.Highs:
     if not hasattr(_per_thread, "highs"):
-        highs = _per_thread.highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        _per_thread.highs = _new_highs()
     return _per_thread.highs
+
+
+def _milp(problem: Problem, arrays: Arrays, pairs: np.ndarray, settings: SolverSettings) -> highspy.Highs:
+    # A new instance, because HiGHS counts its time limit over all runs of one.
+    highs = _new_highs()
+    highs.setOptionValue("mip_rel_gap", settings.gap)
+    highs.setOptionValue("time_limit", settings.time_limit_s)
+    _load(highs, problem, arrays, integer=settings.exact)
+    for binary, (first, second) in enumerate(pairs.tolist(), start=problem.column_count):
+        highs.addVar(0, 1)
+        highs.changeColIntegrality(binary, highspy.HighsVarType.kInteger)
+        for column, factor, most in ((first, -1, 0.0), (second, 1, arrays.upper[second])):
+            columns = np.array([column, binary], dtype=np.int32)
+            highs.addRow(-np.inf, most, 2, columns, np.array([1, factor * arrays.upper[column]]))
+    return highs
 
 
 def _load(highs: highspy.Highs, problem: Problem, arrays: Arrays, integer: bool = False) -> None:

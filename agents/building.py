@@ -1,0 +1,79 @@
+"""A building: plans its day under its own tariff. Its physics runs with all others' in `Stock`."""
+
+from dataclasses import dataclass
+
+import mesa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.arrays import Floats
+from agents.lp import Solver, SolverSettings
+from agents.messages.planning import Mandate, Plan, PlanRequest
+from agents.site import UNLIMITED_KW, Site, rule_rates
+from agents.tariffs import month_fraction
+from agents.timeline import HORIZON_PTUS, PTU_H, Timeline
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solved day: every output of the building's problem."""
+
+    outputs: dict[str, slice]
+    values: Floats
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[self.outputs[name]]
+
+
+class Building(mesa.Agent):
+    persistent = ("solver",)
+
+    def __init__(self, model: mesa.Model, site: Site, timeline: Timeline, solver: SolverSettings) -> None:
+        super().__init__(model)
+        self.id, self.site, self.timeline = site.id, site, timeline
+        self.problem = site.problem()
+        self.solver = Solver(f"building {site.id}", solver)
+        self._drafts: dict[str, Schedule] = {}
+
+    def prepare(self, day: int, asset_slots: dict[str, ArrayLike], peak_kw: float, network_eur_per_mwh: Floats) -> None:
+        """Takes in what it knows of the coming day: its assets' forecasts and states, and the network tariff."""
+        self._day, self._network_eur_per_mwh = day, network_eur_per_mwh
+        peak_eur_per_kw = self.site.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
+        self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
+
+    def plan(self, request: PlanRequest) -> Plan:
+        solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
+        self._drafts[request.draft] = Schedule(self.problem.outputs, solution.values)
+        net_kw = solution["net_kw"]
+        lowest_kw, highest_kw = (net_kw, net_kw) if self.site.rule_based else solution.span("assets_kw")
+        outside_kwh = (solution["above_share_kw"].sum() + solution["below_share_kw"].sum()) * PTU_H
+        return Plan(
+            sender=self.id,
+            recipient=request.sender,
+            net_kw=net_kw,
+            lowest_kw=np.minimum(np.maximum(lowest_kw, -self.site.connection_kw), net_kw),
+            highest_kw=np.maximum(np.minimum(highest_kw, self.site.connection_kw), net_kw),
+            cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
+        )
+
+    def mandate(self, request: PlanRequest) -> Mandate:
+        return Mandate(sender=self.id, recipient=request.sender, site=self.site, numbers=self.numbers(request))
+
+    def commit(self, draft: str) -> Schedule:
+        schedule = self._drafts[draft]
+        self._drafts, self._known = {}, {}
+        return schedule
+
+    def numbers(self, request: PlanRequest) -> dict[str, ArrayLike]:
+        if self.site.rule_based:
+            rates = rule_rates(HORIZON_PTUS)
+        else:
+            horizon, forecast = self.timeline.horizon(self._day), request.day_ahead_eur_per_mwh
+            rates = self.site.terms.steering(self.timeline, horizon, forecast, self._network_eur_per_mwh)
+        return {
+            **self._known,
+            **self.site.price_slots(rates),
+            "share_lower_kw": -UNLIMITED_KW if request.lower_kw is None else request.lower_kw,
+            "share_upper_kw": UNLIMITED_KW if request.upper_kw is None else request.upper_kw,
+            "outside_share_eur_per_kwh": request.outside_eur_per_mwh / 1000,
+        }

@@ -1,0 +1,100 @@
+"""One PTU's devices, and the moves made with them so far. Buildings, aggregators and the DSO each keep one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Bools, Floats, Ints
+from agents.merit import take_cheapest, take_cheapest_by_group
+from agents.messages.realtime import FlexNow
+
+UP, DOWN = -1.0, 1.0
+"""A direction is the sign of the change in consumption."""
+TOLERANCE_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """lower <= weights @ net <= upper, one row per limit, the ones with fewest buildings first."""
+
+    weights: Floats
+    lower_kw: Floats
+    upper_kw: Floats
+
+    def headroom_kw(self, net_kw: Floats, direction: float) -> Floats:
+        flow_kw = self.weights @ net_kw
+        return self.upper_kw - flow_kw if direction == DOWN else flow_kw - self.lower_kw
+
+
+class Desk:
+    def __init__(
+        self,
+        net_kw: Floats,
+        building: Ints,
+        room_kw: dict[float, Floats],
+        price: dict[float, Floats],
+        connection_kw: Floats,
+    ) -> None:
+        self.net_kw, self.building, self.connection_kw = net_kw, building, connection_kw
+        self.room_kw, self.price_eur_per_mwh = room_kw, price
+        self.change_kw = np.zeros(len(building))
+
+    @classmethod
+    def of(cls, flex: FlexNow, connection_kw: Floats) -> "Desk":
+        room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
+        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw)
+
+    def cost(self, direction: float) -> Floats:
+        """Ranks the devices: the lowest asking price upward, the highest bid downward."""
+        return self.price_eur_per_mwh[direction] * -direction
+
+    def apply(self, change_kw: Floats) -> Floats:
+        """Returns the change per building."""
+        self.change_kw = self.change_kw + change_kw
+        up_kw, down_kw = self.room_kw[UP] + change_kw, self.room_kw[DOWN] - change_kw
+        self.room_kw = {UP: np.maximum(up_kw, 0), DOWN: np.maximum(down_kw, 0)}
+        by_building = self.by_building(change_kw)
+        self.net_kw = self.net_kw + by_building
+        return by_building
+
+    def by_building(self, per_device: Floats) -> Floats:
+        return np.bincount(self.building, per_device, len(self.net_kw)).astype(float, copy=False)
+
+    def move_buildings(self, change_kw: Floats, usable: Bools | bool = True) -> None:
+        """Moves each building by its own amount, as far as its devices can, cheapest first."""
+        for direction in (UP, DOWN):
+            wanted_kw = np.maximum(change_kw * direction, 0)
+            if wanted_kw.max() > TOLERANCE_KW:
+                room_kw = self.room_kw[direction] * usable
+                self.apply(direction * take_cheapest_by_group(room_kw, self.cost(direction), self.building, wanted_kw))
+
+    def available_kw(self, direction: float, usable: Bools | bool = True, bounds: Bounds | None = None) -> Floats:
+        """The most each device can move with all others moving too, inside connections and `bounds`."""
+        room_kw, cost = self.room_kw[direction] * usable, self.cost(direction)
+        if not room_kw.any():
+            return room_kw
+        connection_room_kw = np.maximum(self.connection_kw - direction * self.net_kw, 0)
+        room_kw = take_cheapest_by_group(room_kw, cost, self.building, connection_room_kw)
+        if bounds is None or not len(bounds.weights):
+            return room_kw
+        headroom_kw = bounds.headroom_kw(self.net_kw, direction)
+        for row in np.flatnonzero(bounds.weights @ self.by_building(room_kw) > headroom_kw):
+            weight = bounds.weights[row, self.building]
+            kept = take_cheapest(room_kw * weight, cost, headroom_kw[row])
+            room_kw = np.where(weight > 0, kept / np.where(weight > 0, weight, 1), room_kw)
+        return room_kw
+
+    def move(self, direction: float, wanted_kw: float, available_kw: Floats) -> Floats:
+        """Moves the group as a whole, cheapest first. Returns the change per building."""
+        return self.apply(direction * take_cheapest(available_kw, self.cost(direction), wanted_kw))
+
+    def hold(self, bounds: Bounds, usable: Bools | bool, reference_eur_per_mwh: float) -> None:
+        """Brings the group back inside `bounds`, as far as it can, at the least cost per kW of relief."""
+        for direction in (UP, DOWN):
+            for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, -direction) < -TOLERANCE_KW):
+                excess_kw = -bounds.headroom_kw(self.net_kw, -direction)[row]
+                weight = bounds.weights[row, self.building]
+                divisor = np.where(weight > 0, weight, 1)
+                extra_cost = np.maximum(self.cost(direction) + direction * reference_eur_per_mwh, 0) + 1
+                relief_kw = self.available_kw(direction, usable & (weight > 0), bounds) * weight
+                self.apply(direction * take_cheapest(relief_kw, extra_cost / divisor, excess_kw) / divisor)

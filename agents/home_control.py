@@ -1,0 +1,94 @@
+"""What each building does for its own sake in real time, before anyone else asks it to move."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.assets.base import Flex, Today, Units
+from agents.desk import DOWN, TOLERANCE_KW, UP, Desk
+from agents.site import Site
+from agents.timeline import Timeline
+
+AT_ZERO_KW = 1e-4
+
+
+class HomeControl:
+    """Keeps the meter on the planned side of zero, curtails at negative prices, and guards the connection."""
+
+    def __init__(self, sites: Sequence[Site], flexible: Sequence[Units[Any]]) -> None:
+        self.sites = sites
+        self.connection_kw = np.array([site.connection_kw for site in sites])
+        self.rule_based = np.array([site.rule_based for site in sites])
+        counts = [group.count for group in flexible]
+        ends = np.cumsum([0, *counts]).tolist()
+        self.devices = [slice(ends[index], ends[index + 1]) for index in range(len(counts))]
+        """Where each flexible group's units stand among all devices."""
+        self.building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in flexible)])
+        self.asset_type = np.array([asset.type for group in flexible for asset in group.assets], dtype=str)
+        self.shifts_energy, self.follows_meter, self.curtailable = (
+            np.repeat(np.array([getattr(group, trait) for group in flexible], dtype=bool), counts)
+            for trait in ("shifts_energy", "follows_meter", "curtailable")
+        )
+        self._has_storage = np.bincount(self.building, self.follows_meter, len(sites)) > 0
+
+    def begin_day(self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats) -> None:
+        wholesale = today.day_ahead_eur_per_mwh
+        distinct = {id(site.terms): site.terms for site in self.sites}
+        rates = {
+            key: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh) for key, terms in distinct.items()
+        }
+        buying = np.column_stack([rates[id(site.terms)].import_eur_per_mwh for site in self.sites])
+        selling = np.column_stack([rates[id(site.terms)].export_eur_per_mwh for site in self.sites])
+        planned_kw = planned_kw.T
+
+        # Where importing costs more than exporting pays, crossing zero by accident loses that difference.
+        guarded = self._has_storage & (buying > selling + 1e-6)
+        by_rule = self._has_storage & self.rule_based
+        self._floor_kw = np.where(by_rule | (guarded & (planned_kw > -AT_ZERO_KW)), 0.0, -np.inf)
+        self._ceiling_kw = np.where(by_rule | (guarded & (planned_kw < AT_ZERO_KW)), 0.0, np.inf)
+        paid_to_import = np.where(buying < 0, self.connection_kw, 0.0)
+        self._curtail_to_kw = np.where((selling < 0) & ~self.rule_based, paid_to_import, -np.inf)
+        self._has_work = np.isfinite([self._floor_kw, self._ceiling_kw, self._curtail_to_kw]).any(axis=(0, 2))
+
+        self._import_extra, self._export_extra = buying - wholesale[:, None], selling - wholesale[:, None]
+        later = np.where(planned_kw > -AT_ZERO_KW, self._import_extra, self._export_extra).mean(axis=0)
+        self._later_extra = later[self.building] * self.shifts_energy
+        self._is_retail = bool(self._import_extra.any() or self._export_extra.any())
+
+    def must_act(self, step: int, net_kw: Floats) -> bool:
+        return bool(self._has_work[step] or (np.abs(net_kw) > self.connection_kw).any())
+
+    def act(self, step: int, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
+        desk = self._desk(net_kw, offers)
+        if self._has_work[step]:
+            held_kw = np.minimum(np.maximum(net_kw, self._floor_kw[step]), self._ceiling_kw[step])
+            desk.move_buildings(held_kw - net_kw, self.follows_meter)
+            desk.move_buildings(np.maximum(self._curtail_to_kw[step] - desk.net_kw, 0), self.curtailable)
+        if (np.abs(desk.net_kw) > self.connection_kw + TOLERANCE_KW).any():
+            desk.move_buildings(np.clip(desk.net_kw, -self.connection_kw, self.connection_kw) - desk.net_kw)
+        if self._is_retail:
+            self._add_retail_terms(step, desk)
+        return desk
+
+    def _desk(self, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
+        up_kw, down_kw, up_price, down_price = table = np.zeros((4, len(self.building)))
+        for devices, flex in zip(self.devices, offers, strict=True):
+            if flex is not None:
+                up_kw[devices], down_kw[devices] = flex.up_kw, flex.down_kw
+                up_price[devices], down_price[devices] = flex.up_eur_per_mwh, flex.down_eur_per_mwh
+        np.maximum(table[:2], 0, out=table[:2])
+        return Desk(
+            net_kw, self.building, {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}, self.connection_kw
+        )
+
+    def _add_retail_terms(self, step: int, desk: Desk) -> None:
+        """A move also changes tax and fees now, and the other way when the energy is recovered."""
+        net_kw = desk.net_kw[self.building]
+        on_import, on_export = self._import_extra[step, self.building], self._export_extra[step, self.building]
+        for direction in (UP, DOWN):
+            room_kw = np.maximum(desk.room_kw[direction], TOLERANCE_KW)
+            importing = np.abs(np.maximum(net_kw + direction * room_kw, 0) - np.maximum(net_kw, 0)) / room_kw
+            now = on_export + importing * (on_import - on_export)
+            desk.price_eur_per_mwh[direction] = desk.price_eur_per_mwh[direction] - now + self._later_extra

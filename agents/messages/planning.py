@@ -1,0 +1,58 @@
+"""Messages between buildings, aggregators and BRPs before the auction. Arrays run over the planning horizon."""
+
+from dataclasses import dataclass
+
+from agents.arrays import Floats
+from agents.lp import Numbers
+from agents.messages.base import Message
+from agents.site import Site
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanRequest(Message):
+    """Asks a building for a schedule under these prices, and inside its share of the grid if it is given one."""
+
+    draft: str
+    """The name to keep the schedule under."""
+    day_ahead_eur_per_mwh: Floats
+    lower_kw: Floats | None = None
+    upper_kw: Floats | None = None
+    outside_eur_per_mwh: float = 0.0
+    """The most it should spend to stay inside the share."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan(Message):
+    """A building's schedule, with its flex offer: the range that its assets' ratings allow."""
+
+    net_kw: Floats
+    lowest_kw: Floats
+    highest_kw: Floats
+    cost_eur: float
+    """Of the whole horizon, with wear and discomfort, but without the price of leaving the share."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mandate(Message):
+    """A building's whole problem, which a `direct` contract hands to the aggregator."""
+
+    site: Site
+    numbers: Numbers
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Commitment(Message):
+    """Tells a building which of its schedules to follow."""
+
+    draft: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PortfolioPlan(Message):
+    """An aggregator's schedule for the delivery day, and other schedules that it could follow."""
+
+    net_kw: Floats
+    alternatives_kw: Floats
+    """(alternatives, PTUs)"""
+    alternative_value_eur: Floats
+    """What each alternative is worth over the schedule, leaving out the delivery day's energy."""

@@ -1,0 +1,45 @@
+"""Messages within a PTU. Upward is less consumption."""
+
+from dataclasses import dataclass
+
+from agents.arrays import Floats, Ints
+from agents.messages.base import Message
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexNow(Message):
+    """What some buildings are about to draw, and how far each of their devices can move from that."""
+
+    net_kw: Floats
+    """Per building."""
+    building: Ints
+    """Per device, as a position in `net_kw`."""
+    up_kw: Floats
+    down_kw: Floats
+    up_eur_per_mwh: Floats
+    down_eur_per_mwh: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexCurve(Message):
+    """What an aggregator is about to draw, and the steps it can move inside its grid limits."""
+
+    net_kw: float
+    up_kw: Floats
+    down_kw: Floats
+    up_eur_per_mwh: Floats
+    down_eur_per_mwh: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Deviation(Message):
+    """A BRP's request to consume this much more."""
+
+    change_kw: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dispatch(Message):
+    """How much more each device is to consume."""
+
+    change_kw: Floats

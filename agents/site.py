@@ -1,0 +1,99 @@
+"""One building as an energy hub: what it is, and the problem that plans its day."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Hub
+from agents.lp import Problem, Statement, Vector, compile_problem
+from agents.tariffs import Rates, Terms
+from agents.timeline import HORIZON_PTUS, PTU_H
+
+UNLIMITED_KW = 1e6
+OVER_CONNECTION_EUR_PER_KWH = 20.0
+"""Dearer than discomfort and than any day-ahead price, so a plan passes its connection only when it must."""
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    aggregator: str
+    bus: str | None
+    connection_kw: float
+    rule_based: bool
+    terms: Terms
+    assets: tuple[Asset, ...]
+    kind: str
+    """The id of the scenario entry that this building is a copy of."""
+
+    @property
+    def has_peak_charge(self) -> bool:
+        return self.terms.tariff.peak_eur_per_kw_month > 0 and not self.rule_based
+
+    def structure(self) -> Hashable:
+        return (self.has_peak_charge, *(asset.structure() for asset in self.assets))
+
+    def problem(self) -> Problem:
+        return compile_problem(("building", self.structure()), self.state)
+
+    def state(self, problem: Statement, steps: int = HORIZON_PTUS, step_h: float = PTU_H) -> Vector:
+        """The least-cost schedule inside a share of the grid. Returns the net power at the meter."""
+        net = self.state_meter(problem, steps, step_h)
+        inside = problem.variables("inside_share_kw", steps, lower="share_lower_kw", upper="share_upper_kw")
+        above, below = problem.variables("above_share_kw", steps), problem.variables("below_share_kw", steps)
+        problem.equal(net, inside + above - below)
+        problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
+        return net
+
+    def state_meter(self, problem: Statement, steps: int, step_h: float) -> Vector:
+        """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
+        flows = self.state_assets(problem, steps, step_h)
+        taken = problem.variables("taken_kw", steps, upper="connection_kw")
+        fed = problem.variables("fed_kw", steps, upper="connection_kw")
+        over_taken, over_fed = problem.variables("over_taken_kw", steps), problem.variables("over_fed_kw", steps)
+        imported = problem.output("import_kw", taken + over_taken)
+        exported = problem.output("export_kw", fed + over_fed)
+        net = problem.output("net_kw", imported - exported)
+        problem.equal(net, problem.output("assets_kw", flows.pop(ELECTRICITY, np.zeros(steps))))
+        problem.exclusive(taken, fed)
+        problem.minimise(problem.times("import_eur_per_kwh", imported * step_h))
+        problem.minimise(problem.times("export_eur_per_kwh", exported * -step_h))
+        problem.minimise((over_taken + over_fed) * (OVER_CONNECTION_EUR_PER_KWH * step_h))
+        if GAS in flows:
+            problem.minimise(problem.times("gas_eur_per_kwh", problem.output("gas_kw", flows.pop(GAS)) * step_h))
+        for balance in flows.values():
+            problem.equal(balance, 0.0)
+        if self.has_peak_charge:
+            peak = problem.variables("peak_kw", lower="peak_so_far_kw")
+            problem.at_most(imported, peak)
+            problem.minimise(problem.times("peak_eur_per_kw", peak))
+        return net
+
+    def state_assets(self, problem: Statement, steps: int, step_h: float) -> dict[str, Vector]:
+        """Each asset in a scope of its own. Returns the building's consumption per carrier."""
+        flows = defaultdict(list)
+        for asset in self.assets:
+            scope, hub = problem.scope(f"asset.{asset.id}"), Hub(steps, step_h, self.assets)
+            asset.state(scope, hub)
+            for carrier, power_kw in hub.flows.items():
+                flows[carrier].append(scope.output(f"{carrier}_kw", power_kw))
+        return {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
+
+    def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
+        return {
+            "import_eur_per_kwh": rates.import_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH,
+            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000,
+            "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
+            "connection_kw": self.connection_kw,
+        }
+
+
+def rule_rates(steps: int) -> Rates:
+    """Prices under which the least-cost plan is what the rules do: use own power first, store it at once, never trade.
+
+    A rule-based building follows no plan. It solves this one only to tell its BRP what to expect.
+    """
+    lateness = np.linspace(0, 1, steps)
+    return Rates(250 - 2 * lateness, 50 + 2 * lateness)
