@@ -114,3 +114,17 @@ def test_bad_elements_are_refused_by_name(table, values, message, data, tmp_path
 def test_other_json_is_refused(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(text, tmp_path)
+
+
+@pytest.mark.parametrize("junk", [None, "text", -1, 0, 1e300, [], {}], ids=repr)
+def test_junk_in_any_field_is_read_or_refused_but_never_crashes(junk, data, tmp_path):
+    refused = 0
+    for element in (rows[0] for rows in data.values()):
+        for key, value in element.items():
+            element[key] = junk
+            try:
+                assert len(read(as_text(data), tmp_path).buses) >= 6
+            except InputError:
+                refused += 1
+            element[key] = value
+    assert refused > 10
