@@ -1,4 +1,4 @@
-"""Reserve activation in merit order: the answer to the TSO's problem, found without a solver."""
+"""The TSO's problem of activating reserves, and the merit order that answers it without a solver."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.arrays import Floats
+from agents.lp import Statement, total
 from agents.messages.market import LADDER_STEP_MW
 
 TOLERANCE_MW = 1e-9
+
+
+def state_activation(problem: Statement, steps: int, bids: int) -> None:
+    """One minute in one direction: meet the need at least cost.
+
+    minimise    sum(ladder_cost * ladder_mw) + sum(bid_cost * called_mw)
+    subject to  sum(ladder_mw) + sum(called_mw) = need_mw,  0 <= called_mw <= bid_mw,  0 <= ladder_mw <= its step
+    """
+    step_mw = np.append(np.full(steps - 1, LADDER_STEP_MW), np.inf)
+    ladder_mw = problem.variables("ladder_mw", steps, upper=step_mw)
+    called_mw = problem.variables("called_mw", bids, upper="bid_mw")
+    problem.equal(total([*ladder_mw, *called_mw]), problem.slot("need_mw"))
+    problem.minimise(problem.times("ladder_cost", ladder_mw))
+    problem.minimise(problem.times("bid_cost", called_mw))
 
 
 def balance_delta_mw(imbalance_mw: Sequence[float], dead_band_mw: float) -> tuple[float, ...]:

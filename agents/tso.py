@@ -41,7 +41,8 @@ class _Call:
     power_mw: Floats
     """Per minute, over all copies."""
     dearest_called: float
-    cheapest_offered: float
+    undercut_eur_per_mwh: float
+    """How much cheaper the best bid is than the first step of the ladder."""
 
 
 class Tso(mesa.Agent):
@@ -79,14 +80,16 @@ class Tso(mesa.Agent):
     def activate_reserves(self, system: SystemState, feeder_imbalance_kwh: float) -> ActivatedReserves:
         """Cover from the ladder what the called bids leave of the imbalance of the country and all copies."""
         self._day_ahead_eur_per_mwh = system.day_ahead_eur_per_mwh
-        delta_mw = balance_delta_mw(self._imbalance_mw(system, feeder_imbalance_kwh), self.rules.dead_band_mw)
         calls = {sign: call for sign, call in self._calls.items() if call.ptu == system.ptu}
-        from_ladder_mw: Sequence[float] = delta_mw
+        imbalance_mw, band_mw = self._imbalance_mw(system, feeder_imbalance_kwh), self.rules.dead_band_mw
         mid = system.mid_eur_per_mwh
-        for sign, call in calls.items() if self.rules.copies else ():
-            from_ladder_mw = (from_ladder_mw - sign * call.power_mw).tolist()
-            first_step = (system.up_eur_per_mwh if sign > 0 else system.down_eur_per_mwh).item(0)
-            mid += sign * min(call.cheapest_offered - sign * first_step, 0.0) / 2
+        if calls and self.rules.copies:
+            called_mw = np.sum([sign * call.power_mw for sign, call in calls.items()], axis=0)
+            from_ladder_mw = balance_delta_mw((imbalance_mw + called_mw).tolist(), band_mw)
+            delta_mw = tuple((called_mw + from_ladder_mw).tolist())
+            mid -= sum(sign * call.undercut_eur_per_mwh for sign, call in calls.items()) / 2
+        else:
+            delta_mw = from_ladder_mw = balance_delta_mw(imbalance_mw, band_mw)
         price = {
             1: marginal_price(system.up_eur_per_mwh, max(from_ladder_mw)),
             -1: marginal_price(system.down_eur_per_mwh, -min(from_ladder_mw)),
@@ -125,7 +128,7 @@ class Tso(mesa.Agent):
         mean_shares = (shares.sum(axis=1) / MINUTES_PER_PTU).tolist()
         called = [(bid, share) for bid, share in zip(bids, mean_shares, strict=True) if share > 0]
         dearest = max((sign * bid.price_eur_per_mwh for bid, _ in called), default=math.nan)
-        self._calls[sign] = _Call(system.ptu, power_mw @ shares, dearest, float(cost.min()))
+        self._calls[sign] = _Call(system.ptu, power_mw @ shares, dearest, max(float(ladder_cost[0] - cost.min()), 0.0))
         return [
             self.post.send(
                 ReserveActivation(

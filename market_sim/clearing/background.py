@@ -35,12 +35,6 @@ class Background:
 
 
 def modelled(country: Country, seed: int, first_minutes: Ints, day_ahead: Floats) -> Background:
-    minutes = (first_minutes[:, None] + np.arange(MINUTES_PER_PTU)).ravel()
-    imbalance_mw = (
-        country.imbalance_mean_mw
-        + country.imbalance_slow_mw * red_noise(seed, "country/slow", minutes, country.imbalance_slow_minutes)
-        + country.imbalance_fast_mw * red_noise(seed, "country/fast", minutes, country.imbalance_fast_minutes)
-    )
     middle = day_ahead + country.ladder_shift_eur_per_mwh * hourly_noise(seed, "country/shift", first_minutes, 3)
     steepness = np.exp(country.ladder_steepness_deviation * hourly_noise(seed, "country/steep", first_minutes, 6))
     ends_mw = np.cumsum([0, *(rung.power_mw for rung in country.ladder)])
@@ -48,7 +42,19 @@ def modelled(country: Country, seed: int, first_minutes: Ints, day_ahead: Floats
     above = np.interp(step_ends_mw, ends_mw, [0, *(rung.up_eur_per_mwh for rung in country.ladder)])
     below = np.interp(step_ends_mw, ends_mw, [0, *(rung.down_eur_per_mwh for rung in country.ladder)])
     up, down = middle[:, None] + steepness[:, None] * above, middle[:, None] - steepness[:, None] * below
-    return Background(imbalance_mw.reshape(-1, MINUTES_PER_PTU), up, down, (up[:, 0] + down[:, 0]) / 2)
+    return Background(_imbalance_mw(country, seed, first_minutes), up, down, (up[:, 0] + down[:, 0]) / 2)
+
+
+def _imbalance_mw(country: Country, seed: int, first_minutes: Ints) -> Floats:
+    minutes = (first_minutes[:, None] + np.arange(MINUTES_PER_PTU)).ravel()
+    slow = red_noise(seed, "country/slow", minutes, country.imbalance_slow_minutes).reshape(-1, MINUTES_PER_PTU)
+    fast = red_noise(seed, "country/fast", minutes, country.imbalance_fast_minutes).reshape(-1, MINUTES_PER_PTU)
+    unrest = np.exp(country.imbalance_restlessness * hourly_noise(seed, "country/unrest", first_minutes, 4))
+    return (
+        country.imbalance_mean_mw
+        + country.imbalance_slow_mw * slow
+        + country.imbalance_fast_mw * unrest[:, None] * fast
+    )
 
 
 def infer_states(shortage: Floats, surplus: Floats, day_ahead: Floats, incentive: float = 0.0) -> Floats:

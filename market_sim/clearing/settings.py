@@ -53,20 +53,20 @@ def _plant(name: str, capacity_mw: float, source: str, lowest: float, highest: f
 
 
 FLEET = (
-    _plant("must-run", 2500, "firm", -400, -40),
-    _plant("solar", 15000, "solar", -70, 0),
-    _plant("wind", 9500, "wind", -30, 10),
-    _plant("neighbours", 3500, "fuel", 0, 80),
+    _plant("must-run", 2500, "firm", -500, -100),
+    _plant("solar", 14500, "solar", -300, 5),
+    _plant("wind", 9500, "wind", -150, 15),
+    _plant("neighbours", 4500, "fuel", 0, 82),
     _plant("coal", 3000, "fuel", 75, 105),
-    _plant("gas", 7500, "fuel", 90, 150),
-    _plant("peakers", 3000, "fuel", 150, 320),
-    _plant("scarcity", 3000, "firm", 350, 1000),
+    _plant("gas", 5500, "fuel", 92, 160),
+    _plant("peakers", 3000, "fuel", 160, 340),
+    _plant("scarcity", 4000, "firm", 350, 1000),
 )
 LADDER = (
-    Rung(id="first", power_mw=60, up_eur_per_mwh=18, down_eur_per_mwh=42),
-    Rung(id="second", power_mw=90, up_eur_per_mwh=50, down_eur_per_mwh=75),
-    Rung(id="third", power_mw=100, up_eur_per_mwh=400, down_eur_per_mwh=180),
-    Rung(id="emergency", power_mw=250, up_eur_per_mwh=1500, down_eur_per_mwh=800),
+    Rung(id="first", power_mw=100, up_eur_per_mwh=8, down_eur_per_mwh=40),
+    Rung(id="second", power_mw=100, up_eur_per_mwh=40, down_eur_per_mwh=65),
+    Rung(id="third", power_mw=120, up_eur_per_mwh=400, down_eur_per_mwh=130),
+    Rung(id="emergency", power_mw=280, up_eur_per_mwh=1800, down_eur_per_mwh=520),
 )
 DEMAND_SHAPE = (0.88, 0.83, 0.8, 0.79, 0.79, 0.83, 0.96, 1.09, 1.14, 1.12, 1.09, 1.07)
 DEMAND_SHAPE_PM = (1.05, 1.04, 1.03, 1.04, 1.07, 1.15, 1.2, 1.22, 1.17, 1.09, 1.02, 0.94)
@@ -75,7 +75,7 @@ DEMAND_SHAPE_PM = (1.05, 1.04, 1.03, 1.04, 1.07, 1.15, 1.2, 1.22, 1.17, 1.09, 1.
 class Country(Settings):
     """The modelled rest of the country, used for each price that no file gives."""
 
-    demand_mw: Positive = 13500
+    demand_mw: Positive = 13750
     """Demand at a shape of 1, on a mild working day."""
     demand_shape: Annotated[list[NonNegative], Field(min_length=24, max_length=24)] = Field(
         default_factory=lambda: [*DEMAND_SHAPE, *DEMAND_SHAPE_PM]
@@ -85,11 +85,11 @@ class Country(Settings):
     """Demand in weekends and on holidays, against a working day."""
     heating_mw_per_k: NonNegative = 110
     """Extra demand per degree below 15 C."""
-    demand_deviation_mw: NonNegative = 700
+    demand_deviation_mw: NonNegative = 900
     """Standard deviation of what else moves the market for hours on end: outages, and trade across the border."""
     fuel_price_factor: Positive = 1
     """Scales the offers of every `fuel` plant."""
-    fuel_price_deviation: Fraction = 0.14
+    fuel_price_deviation: Fraction = 0.17
     """Relative standard deviation of the fuel price, which wanders over weeks."""
     wind_half_output_m_per_s: Positive = 4.5
     """The wind speed in the weather data at which the country's turbines give half of their highest output."""
@@ -97,18 +97,20 @@ class Country(Settings):
     """All sellers. Demand that they cannot meet is shed at the price cap."""
     ladder: Annotated[list[Rung], Field(min_length=1)] = Field(default_factory=lambda: list(LADDER))
     """The reserve ladder, cheapest rung first. Beyond the last rung its price holds."""
-    ladder_shift_eur_per_mwh: NonNegative = 24
+    ladder_shift_eur_per_mwh: NonNegative = 29
     """Standard deviation of the middle of the ladder around the day-ahead price."""
     ladder_steepness_deviation: Fraction = 0.45
     """Relative standard deviation of the ladder's steepness."""
-    imbalance_mean_mw: float = 8
+    imbalance_mean_mw: float = 11
     """The country's mean imbalance, positive for a surplus."""
-    imbalance_slow_mw: NonNegative = 110
+    imbalance_slow_mw: NonNegative = 150
     """Standard deviation of the lasting part of the imbalance, such as forecast errors."""
-    imbalance_slow_minutes: Memory = 70
+    imbalance_slow_minutes: Memory = 55
     """How long the lasting part lasts: its correlation time."""
-    imbalance_fast_mw: NonNegative = 25
-    """Standard deviation of the passing part of the imbalance."""
+    imbalance_fast_mw: NonNegative = 40
+    """Standard deviation of the passing part of the imbalance, in a typical hour."""
+    imbalance_restlessness: Annotated[float, Field(ge=0, le=2)] = 0.8
+    """How much calm and restless hours differ: the standard deviation of the logarithm of the passing part's size."""
     imbalance_fast_minutes: Memory = 5
     """Correlation time of the passing part."""
 
@@ -140,7 +142,7 @@ class MarketSettings(Settings):
     """How far one MW more of demand raises a published day-ahead price."""
     imbalance_slope_eur_per_mwh_per_mw: Positive = 0.5
     """Slope of the reserve ladder that is assumed behind published imbalance prices."""
-    dead_band_mw: NonNegative = 40
+    dead_band_mw: NonNegative = 100
     """Imbalance that the TSO nets with its neighbours before it activates reserves."""
     reaction_minutes: Annotated[int, Field(ge=0, le=14)] = 3
     """How far into a PTU the feeder's imbalance begins."""

@@ -9,7 +9,7 @@ from market_sim.noise import hourly_noise, minutes_since_epoch
 
 MEAN_TEMPERATURE_C = 11.8
 SEASONAL_SWING_K = 7.2
-COLDEST_DAY = 22
+COLDEST_DAY = 20
 WARMEST_SOLAR_HOUR = 14.5
 MINUTES_PER_YEAR = 365.2425 * 24 * 60
 
@@ -28,13 +28,13 @@ def synthetic_weather(
     def noise(name: str, memory_h: float) -> Floats:
         return hourly_noise(seed, f"weather/{name}", minutes, memory_h)
 
-    westerly, southerly, fair = noise("westerly", 45), noise("southerly", 25), noise("fair", 30)
+    westerly, southerly, fair = noise("westerly", 45), noise("southerly", 25), noise("fair", 24)
     clearness = 0.85 * fair - 0.25 * westerly + 0.45 * noise("clouds", 2)
-    clear_sky_share = 0.08 + 0.92 / (1 + np.exp(-(0.15 + 0.5 * sunny_season + 1.5 * clearness)))
+    clear_sky_share = 0.08 + 0.92 / (1 + np.exp(-(0.45 + 0.45 * sunny_season + 1.6 * clearness)))
 
     # Wind from the sea is mild in winter and cool in summer; a clear sky does the opposite.
-    anomaly_k = 2.6 * noise("air mass", 130) + winter * (1.2 * westerly - 0.7 * fair)
-    daily_swing_k = (2.8 + 1.5 * sunny_season) * (1 + 0.45 * np.tanh(fair))
+    anomaly_k = 3.1 * noise("air mass", 100) + winter * (1.2 * westerly - 0.7 * fair)
+    daily_swing_k = (3.1 + 1.6 * sunny_season) * (1 + 0.45 * np.tanh(fair))
     temperature_c = MEAN_TEMPERATURE_C - SEASONAL_SWING_K * winter + anomaly_k + daily_swing_k * afternoon
 
     wind_m_per_s = 2.9 * np.hypot(westerly + 0.5, southerly + 0.4) * (1 + 0.13 * winter)
