@@ -45,6 +45,12 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold().replace("€", "eur"))
 
 
+def words(name: str) -> list[str]:
+    """The words and numbers in a column name, in lower case."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
 def without_brackets(name: str) -> str:
     return re.sub(r"[\[(][^\[\]()]*[\])]", "", unicodedata.normalize("NFKC", name)).strip()
 

@@ -8,14 +8,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from agents.arrays import Floats
 from market_sim.data import numbers
-from market_sim.data.rows import Rows, key, locate_header, split_text
+from market_sim.data.rows import Rows, key, locate_header, split_text, without_brackets
 from market_sim.data.text import Document, decode, read_bytes, unpack
 from market_sim.data.workbook import split_sheets
 from market_sim.errors import InputError
@@ -36,6 +36,8 @@ class Table:
     """The rows above the header."""
     line_word: str = "line"
     separator: str = ""
+    origin: str = ""
+    """The layout in words, where the form of the document gives it away."""
     decimal: str | None = None
     """The decimal mark, if the user has stated it."""
     decimal_advice: str = "Write it without a thousands mark, or with another number of decimals."
@@ -59,6 +61,16 @@ class Table:
         if column is None:
             raise InputError(f'{self.name}: there is no column "{aliases[0]}". The columns are {listed(self.header)}.')
         return column
+
+    def find_loosely(self, *aliases: str) -> int | None:
+        """As `find`, and also where the name goes on with something in brackets, such as its unit."""
+        column = self.find(*aliases)
+        if column is None:
+            column = replace(self, header=[without_brackets(name) for name in self.header]).find(*aliases)
+        return column
+
+    def has_numbers(self, column: int) -> bool:
+        return any(numbers.is_number(cell.strip()) for cell in dict.fromkeys(self.columns[column]))
 
     def text(self, column: int) -> list[str]:
         """The cells of a column, trimmed."""
@@ -110,7 +122,7 @@ class Table:
     def take(self, rows: Sequence[int]) -> "Table":
         """The table with only these rows."""
         columns = [[cells[row] for row in rows] for cells in self.columns]
-        return Table(**{**vars(self), "columns": columns, "lines": [self.lines[row] for row in rows]})
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

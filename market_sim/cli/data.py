@@ -1,0 +1,88 @@
+"""`market-sim data`: says what a price, weather or meter file holds."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+if TYPE_CHECKING:
+    from market_sim.data import Kind, Series
+
+
+def _option(metavar: str, explanation: str) -> Any:
+    return typer.Option(metavar=metavar, help=explanation, show_default=False)
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One file, or several that form one series.")],
+    kind: Annotated[str, _option("day-ahead|imbalance|weather|load", "What the file holds.")],
+    csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
+    timezone: Annotated[str | None, _option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")] = None,
+    labels: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,
+    unit: Annotated[str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, EUR/MWh, EUR/kWh or ct/kWh.")] = None,
+    cumulative: Annotated[bool | None, typer.Option(help="Whether values are register readings.")] = None,
+    date_order: Annotated[str | None, _option("day-first|month-first", "How to read 01/02/2024.")] = None,
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
+    column: Annotated[str | None, _option("NAME", "The price or meter column to use.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook to use.")] = None,
+    fill_gaps: Annotated[str, _option("none|short|all", "Which gaps to fill. Default: short (2 hours).")] = "short",
+) -> None:
+    """Say what a price, weather or meter file holds, or print it as CSV."""
+    from market_sim.data import read_series
+
+    series = read_series(
+        files,
+        cast("Kind", kind),
+        timezone=timezone,
+        labels=labels,
+        unit=unit,
+        cumulative=cumulative,
+        date_order=date_order,
+        decimal=decimal,
+        column=column,
+        sheet=sheet,
+        fill_gaps=fill_gaps,
+    )
+    if csv:
+        print("\n".join(_findings(series)), file=sys.stderr)
+        sys.stdout.write(_as_csv(series))
+    else:
+        print("\n".join([*_findings(series), "", _statistics(series)]))
+
+
+def _findings(series: "Series") -> list[str]:
+    from market_sim.data.options import advice
+
+    lines = [
+        f"File:     {series.name}",
+        f"Layout:   {series.layout}",
+        f"Period:   {series.period}, {len(series.frame):,} intervals of {series.step_minutes} minutes",
+    ]
+    if series.location:
+        lines.append(f"Location: latitude {series.location[0]:g}, longitude {series.location[1]:g}")
+    lines += [f"Repair:   {repair}" for repair in series.repairs]
+    if gaps := series.gaps:
+        lines += [f"Gap:      {gap}" for gap in gaps]
+        lines.append("Gaps are left empty, and a run that needs one is refused.")
+        if series.source.fill_gaps != "all":
+            lines.append(f"They can be filled. {advice('fill_gaps', 'all')}")
+    return lines
+
+
+def _statistics(series: "Series") -> str:
+    frame = series.frame[series.main_columns].dropna(axis="columns", how="all")
+    table = frame.agg(["mean", "min", "max"]).T
+    if series.kind == "load":
+        table = table.add_suffix(" kW").assign(**{"total kWh": frame.sum() * series.step_minutes / 60})
+    return table.assign(missing=frame.isna().sum()).to_string(float_format="{:.2f}".format)
+
+
+def _as_csv(series: "Series") -> str:
+    import numpy as np
+
+    frame = series.frame[series.main_columns] + 0.0  # Adding zero turns -0 into 0.
+    times = np.datetime_as_string(frame.index.tz_convert(None).to_numpy(), unit="s", timezone="UTC")
+    # A spreadsheet would run a meter name that starts like a formula.
+    names = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in frame.columns]
+    return frame.set_axis(times).to_csv(header=names, index_label="time", float_format="%.12g", lineterminator="\n")

@@ -1,0 +1,224 @@
+"""Gives each row of a table its interval in UTC, or asks for the zone or the labels."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents.arrays import Bools, Floats, Ints
+from agents.source import Source
+from market_sim.data import dates, numbers, zones
+from market_sim.data.dates import Stamps
+from market_sim.data.options import agree, ask
+from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, PTU_S, Part, Repair
+from market_sim.data.rows import words
+from market_sim.data.table import Table
+from market_sim.data.time_columns import TimeColumns, labels_in, zone_in
+from market_sim.errors import InputError
+
+_STEADY_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Custom:
+    """What is known about the times of a layout. The user's options and the file's own marks come first."""
+
+    zone: str | None = None
+    labels: str | None = None
+    fills_clock_changes: bool = False
+    """The layout is on the local clock, yet has the same number of rows on every day."""
+    usually_starts: bool = False
+    """Times mark the start, unless they look like ends."""
+    readings: bool = False
+    """Times are moments, not intervals."""
+
+
+@dataclass
+class _Times:
+    table: Table
+    columns: TimeColumns
+    source: Source
+    custom: Custom
+    values: dict[str, Floats]
+    stamps: Stamps = field(init=False)
+    title: str = field(init=False)
+    """The names of the columns that give the time."""
+    stated_labels: str | None = None
+    counted: Ints | None = None
+    """Seconds since local midnight, where rows are numbered within their day."""
+
+
+def timed_part(
+    table: Table, columns: TimeColumns, source: Source, custom: Custom, layout: str, values: dict[str, Floats]
+) -> Part:
+    """The rows of `values` with their intervals. Rows in the hour that the clock skips are left out."""
+    times = _Times(table, columns, source, custom, values)
+    _read_columns(times)
+    zone = _zone(times)
+    utc = _to_utc(times, zone, times.stamps.wall)
+    labels = "start" if custom.readings else _labels(times, utc)
+    if labels == "end" and zone:
+        utc = _ends_in_utc(times, zone, utc)
+    kept = utc != zones.SKIPPED
+    durations = np.zeros(kept.sum(), dtype=np.int64) if custom.readings else _durations(times, utc[kept], labels)
+    starts = utc[kept] - (durations if labels == "end" else 0)
+    marks = "" if custom.readings else f", marking the {labels} of each interval"
+    layout = f"{layout}; times {f'in {zone}' if zone else 'with UTC offsets'}{marks}"
+    lines = np.asarray(table.lines, dtype=np.int64)[kept]
+    part = Part(table.name, layout, starts, durations, lines, {name: each[kept] for name, each in values.items()})
+    if zone and (dropped := ~kept & _has_values(times)).any():
+        change = np.unique(zones.to_existing_utc(times.stamps.wall[dropped] // HOUR_S * HOUR_S, zone))
+        part.repairs.append(Repair("left out rows in the hour that the clock skips", change, change))
+    return part
+
+
+def _has_values(times: _Times) -> Bools:
+    return np.any([~np.isnan(each) for each in times.values.values()], axis=0)
+
+
+def _read_columns(times: _Times) -> None:
+    table, columns = times.table, times.columns
+    times.title = table.header[columns.stamp]
+    dutch = times.custom.zone == DUTCH_ZONE or any(word in times.title.lower() for word in ("datum", "tijd"))
+    stamps = dates.read_stamps(table, columns.stamp, times.source.date_order, dutch)
+    dates_only = not (stamps.wall % DAY_S).any()
+    if dates_only and columns.clock is not None:
+        times.title += " " + table.header[columns.clock]
+        clocks = _read_clocks(times, columns.clock, stamps.wall)
+        stamps = Stamps(stamps.wall + clocks.wall, clocks.offset_s, clocks.intervals)
+    times.stamps = stamps
+    times.stated_labels = "start" if stamps.intervals else labels_in(times.title) or times.stated_labels
+    numbered = columns.ptu is not None and np.isnan(stamps.offset_s).all() and zone_in(times.title) != "UTC"
+    if columns.ptu is not None and numbered and times.stated_labels != "end":
+        _count_ptus(times, columns.ptu, has_clock=not dates_only or columns.clock is not None)
+
+
+def _read_clocks(times: _Times, column: int, midnights: Ints) -> Stamps:
+    """Hours may be numbered: 0 to 23 by their start, 1 to 24 by their end, or 1 to 23 or 25 at a clock change."""
+    table = times.table
+    cells = set(table.text(column))
+    if not all(numbers.parse(cell, ".") in range(26) for cell in cells):
+        return dates.read_clocks(table, column)
+    hours = table.numbers(column).astype(np.int64)
+    if (hours.min() == 0) != (hours.max() >= 24):
+        times.stated_labels = "start" if hours.min() == 0 else "end"
+    short_day = zones.to_utc(midnights + 2 * HOUR_S, DUTCH_ZONE) == zones.SKIPPED
+    if hours.min() > 0 and (hours.max() == 25 or set(hours[short_day]) == set(range(1, 24))):
+        times.counted, times.stated_labels = (hours - 1) * HOUR_S, "start"
+        return Stamps(np.minimum(hours - 1, 23) * HOUR_S, np.full(len(hours), np.nan))
+    return Stamps(hours * HOUR_S, np.full(len(hours), np.nan))
+
+
+def _count_ptus(times: _Times, column: int, has_clock: bool) -> None:
+    table, wall, zone = times.table, times.stamps.wall, times.source.timezone or DUTCH_ZONE
+    ptus = table.numbers(column)
+    counted = (np.clip(ptus, 0, 101).astype(np.int64) - 1) * PTU_S
+    by_number = zones.to_wall(zones.to_existing_utc(wall // DAY_S * DAY_S, zone) + counted, zone)
+    wrong = (ptus % 1 != 0) | (by_number != wall if has_clock else by_number // DAY_S != wall // DAY_S)
+    if wrong.any():
+        raise table.error(int(np.argmax(wrong)), column, f"is not the number of this row's quarter-hour in {zone}")
+    times.counted, times.stated_labels = counted, "start"
+
+
+def _zone(times: _Times) -> str | None:
+    """The zone of the times without an offset, or None if all have one."""
+    unmarked, custom, given = np.isnan(times.stamps.offset_s), times.custom, times.source.timezone
+    if not unmarked.any():
+        return None
+    named = zone_in(times.title)
+    if named not in (None, DUTCH_ZONE):
+        return agree(times.table.name, "timezone", given, named)
+    if given or named or times.counted is not None:
+        return given or DUTCH_ZONE
+    if custom.zone and (custom.zone != DUTCH_ZONE or custom.fills_clock_changes):
+        return custom.zone
+    wall, filled = times.stamps.wall, _has_values(times)
+    evidence = {zones.dutch_clock_evidence(wall, filled)}
+    if "end" in (times.source.labels, times.stated_labels):
+        evidence.add(zones.dutch_clock_evidence(wall - 1, filled))
+    if "changes" in evidence or (evidence == {None} and (custom.zone or _is_cet_in_winter(times))):
+        return DUTCH_ZONE
+    row = int(np.argmax(unmarked))
+    cell = times.table.columns[times.columns.stamp][row].strip()
+    if "runs through" in evidence:
+        cause = f'times such as "{cell}" have no time zone, and run through a clock change, so they are not local time'
+        raise ask(
+            times.table.place(row), f"{cause} (Etc/GMT-1 is winter time all year)", "timezone", "UTC", "Etc/GMT-1"
+        )
+    raise ask(times.table.place(row), f'times such as "{cell}" have no time zone', "timezone", DUTCH_ZONE, "UTC")
+
+
+def _is_cet_in_winter(times: _Times) -> bool:
+    """In summer, "CET" may or may not mean summer time."""
+    wall = times.stamps.wall
+    return "cet" in words(times.title) and bool((zones.to_utc(wall, DUTCH_ZONE) == wall - HOUR_S).all())
+
+
+def _to_utc(times: _Times, zone: str | None, wall: Ints) -> Ints:
+    offsets = times.stamps.offset_s
+    marked = wall - np.nan_to_num(offsets).astype(np.int64)
+    if zone is None:
+        return marked
+    if times.counted is not None:
+        return zones.to_existing_utc(wall // DAY_S * DAY_S, zone) + times.counted
+    utc, repeated = zones.localise(wall, zone, lambda row: repr([each[row] for each in times.values.values()]))
+    directions = np.sign(np.diff(wall[~repeated]))
+    repeated &= np.isnan(offsets)
+    if len(set(wall[repeated])) < repeated.sum() and abs(directions.sum()) < 0.8 * np.abs(directions).sum():
+        cause = (
+            "occurs twice as the clock goes back, and the rows are not in order of time, so the two can't be told apart"
+        )
+        raise times.table.error(int(np.argmax(repeated)), times.columns.stamp, cause)
+    return np.where(np.isnan(offsets), utc, marked)
+
+
+def _ends_in_utc(times: _Times, zone: str, as_moments: Ints) -> Ints:
+    """The interval that ends at a clock change is labelled by the new clock in some files and by the old in others."""
+    by_old_clock = _to_utc(times, zone, times.stamps.wall - 1)
+    by_old_clock[by_old_clock != zones.SKIPPED] += 1
+
+    def irregularities(utc: Ints) -> int:
+        kept = np.sort(utc[utc != zones.SKIPPED])
+        return len(utc) - len(kept) + int(np.count_nonzero(np.diff(kept, 2)))
+
+    return min(as_moments, by_old_clock, key=irregularities)
+
+
+def _labels(times: _Times, utc: Ints) -> str:
+    """Unlabelled times that begin at midnight are starts. Any others might be ends."""
+    labels = agree(times.table.name, "labels", times.source.labels, times.stated_labels) or times.custom.labels
+    if labels:
+        return labels
+    moments = np.unique(utc[utc != zones.SKIPPED])
+    if len(moments) < 2:
+        return "start"
+    written = np.array([times.stamps.wall.min(), times.stamps.wall.max()])
+    clocks = np.array([written, zones.to_wall(moments[[0, -1]], DUTCH_ZONE), moments[[0, -1]]]) % DAY_S
+    like_ends = (clocks[:, 0] == np.diff(moments).min()) & (clocks[:, 1] == 0)
+    if clocks[0, 0] == 0 or (not like_ends[0] and (clocks[:, 0] == 0).any()):
+        return "start"
+    if times.custom.usually_starts and not like_ends.any():
+        return "start"
+    cause = f'the times in column "{times.title}" may mark the start or the end of each interval'
+    if like_ends.any():
+        raise ask(times.table.name, f"{cause}, and they finish at midnight as ends do", "labels", "end", "start")
+    raise ask(times.table.name, cause, "labels", "start", "end")
+
+
+def _durations(times: _Times, utc: Ints, labels: str) -> Ints:
+    """Each row's length. It can change within a file, as prices did from hours to quarter-hours."""
+    moments, position = np.unique(utc if labels == "start" else -utc, return_inverse=True)
+    steps = np.diff(moments)
+    if times.counted is not None and times.columns.ptu is not None:
+        return np.full(len(utc), PTU_S)
+    if not len(steps):
+        raise InputError(f"{times.table.name}: it takes at least two times to tell the length of an interval")
+    firsts = np.flatnonzero(np.diff(steps, prepend=0))
+    lengths = np.diff(firsts, append=len(steps))
+    steady = np.flatnonzero(np.repeat(lengths >= _STEADY_ROWS, lengths) & (steps <= HOUR_S))
+    if not len(steady):
+        distinct, counts = np.unique(steps, return_counts=True)
+        return np.full(len(utc), distinct[np.argmax(counts)])
+    rows = np.arange(len(moments))
+    before = steady[np.maximum(np.searchsorted(steady, rows, side="right") - 1, 0)]
+    after = steady[np.minimum(np.searchsorted(steady, rows), len(steady) - 1)]
+    return np.minimum(steps[before], steps[after])[position]

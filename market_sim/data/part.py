@@ -1,0 +1,63 @@
+"""What a reader makes of one file. Times are whole seconds since 1970, in UTC."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents.arrays import Bools, Floats, Ints
+
+MINUTE_S, PTU_S, HOUR_S, DAY_S = 60, 900, 3600, 86400
+DUTCH_ZONE = "Europe/Amsterdam"
+_MOST_LISTED = 10
+
+
+def moment(seconds: int | np.integer) -> str:
+    return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """Where each stretch of True starts and stops."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+@dataclass(frozen=True)
+class Repair:
+    """One kind of change to the data, and the periods in which it was made."""
+
+    what: str
+    starts: Ints
+    ends: Ints
+    column: str | None = None
+
+    def __str__(self) -> str:
+        periods = [
+            moment(start) if start == end else f"{moment(start)} to {moment(end)}"
+            for start, end in zip(self.starts[:_MOST_LISTED], self.ends, strict=False)
+        ]
+        more = f" and {len(self.starts) - _MOST_LISTED} more" if len(self.starts) > _MOST_LISTED else ""
+        subject = f'"{self.column}": ' if self.column else ""
+        return f"{subject}{self.what} ({', '.join(periods)} UTC{more})"
+
+    def touching(self, sorted_times: Ints) -> "Repair":
+        first = np.searchsorted(sorted_times, self.starts)
+        hit = np.searchsorted(sorted_times, np.maximum(self.ends, self.starts + 1)) > first
+        return Repair(self.what, self.starts[hit], self.ends[hit], self.column)
+
+
+@dataclass
+class Part:
+    name: str
+    layout: str
+    times: Ints
+    """The start of each row's interval, or the moment of a register reading."""
+    durations_s: Ints
+    lines: Ints
+    values: dict[str, Floats]
+    repairs: list[Repair] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Changes and assumptions that concern the whole file."""
+    registers: bool = False
+    """Whether the values are running totals in kWh."""
+    typical_year: bool = False
+    location: tuple[float, float] | None = None

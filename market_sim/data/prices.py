@@ -1,0 +1,190 @@
+"""Day-ahead and imbalance prices, in EUR/MWh."""
+
+import re
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.source import Source
+from market_sim.data import dates, zones
+from market_sim.data.clock import Custom, timed_part
+from market_sim.data.options import agree, ask
+from market_sim.data.part import DAY_S, DUTCH_ZONE, PTU_S, Part
+from market_sim.data.rows import key, words
+from market_sim.data.table import Table, listed
+from market_sim.data.time_columns import TimeColumns
+from market_sim.errors import InputError
+
+DAY_AHEAD = "day_ahead_eur_per_mwh"
+SHORTAGE, SURPLUS, STATE = "shortage_eur_per_mwh", "surplus_eur_per_mwh", "regulation_state"
+UP, DOWN = "up_eur_per_mwh", "down_eur_per_mwh"
+
+_DAY_AHEAD_NAMES = (DAY_AHEAD, "day-ahead price", "da price", "day-ahead", "prijs excl belastingen")
+_IMBALANCE_NAMES = {
+    SHORTAGE: (
+        *(SHORTAGE, "price shortage", "shortage", "shortage price", "short", "consume", "take from system"),
+        *("afnemen", "tekort", "prijs tekort"),
+    ),
+    SURPLUS: (
+        *(SURPLUS, "price surplus", "surplus", "surplus price", "long", "feed", "feed into system"),
+        *("invoeden", "overschot", "prijs overschot"),
+    ),
+    STATE: (STATE, "regeltoestand", "state"),
+    UP: (UP, "price dispatch up", "dispatch up", "upward dispatch", "to regulate up", "opregelen"),
+    DOWN: (DOWN, "price dispatch down", "dispatch down", "downward dispatch", "to regulate down", "afregelen"),
+}
+PRICE_NAMES = (*_DAY_AHEAD_NAMES, "price", "prijs", *(name for names in _IMBALANCE_NAMES.values() for name in names))
+_TO_EUR_PER_MWH = {"EUR/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10}
+_OTHER_CURRENCIES = {"gbp", "usd", "pln", "czk", "huf", "ron", "bgn", "sek", "nok", "dkk", "chf", "uah", "try", "mkd"}
+_MAX_EUR_PER_MWH = 100_000
+
+
+def read_day_ahead(table: Table, columns: TimeColumns, source: Source) -> Part:
+    column = _price_column(table, columns, source)
+    layout, zone, unit = _day_ahead_layout(table, column)
+    custom = Custom(zone=zone, usually_starts=True)
+    part = timed_part(table, columns, source, custom, layout, {DAY_AHEAD: table.numbers(column, allow_missing=True)})
+    _convert(part, table, {DAY_AHEAD: column}, source, unit)
+    return part
+
+
+def _price_column(table: Table, columns: TimeColumns, source: Source) -> int:
+    if source.column:
+        column = table.find_loosely(source.column)
+        return table.require(source.column) if column is None else column
+    column = table.find_loosely(*_DAY_AHEAD_NAMES)
+    if column is not None:
+        return column
+    numeric = [column for column in range(len(table.header)) if column not in columns.all and table.has_numbers(column)]
+    if not numeric:
+        raise InputError(f"{table.name}: no column holds prices. The columns are {listed(table.header)}.")
+    if table.find_loosely(*_IMBALANCE_NAMES[SHORTAGE]) is not None:
+        raise InputError(f"{table.name}: these are imbalance prices, not day-ahead prices")
+    priced = [column for column in numeric if re.search("price|prijs|eur", key(table.header[column]))] or numeric
+    if len(priced) > 1:
+        names = [table.header[column] for column in priced]
+        raise ask(table.name, f"the price could be in any of the columns {listed(names)}", "column", names[0])
+    return priced[0]
+
+
+def _day_ahead_layout(table: Table, column: int) -> tuple[str, str | None, str | None]:
+    """The layout in words, with the zone and unit that it is known to use."""
+    name = key(table.header[column])
+    if table.origin:
+        return table.origin, DUTCH_ZONE if "jeroen" in table.origin else None, None
+    if name == "prijsexclbelastingen":
+        return "jeroen.nl day-ahead prices", DUTCH_ZONE, "EUR/kWh"
+    if name == "daprice":
+        return "entsoe-py day-ahead prices", None, "EUR/MWh"
+    if table.find_loosely("mtu") is not None:
+        return "ENTSO-E Transparency Platform day-ahead prices", None, None
+    return "table of day-ahead prices", None, None
+
+
+def read_imbalance(table: Table, columns: TimeColumns, source: Source) -> Part:
+    found = {name: column for name in _IMBALANCE_NAMES if (column := _imbalance_column(table, name)) is not None}
+    if source.column:
+        found[SHORTAGE] = found[SURPLUS] = table.require(source.column)
+    if SHORTAGE not in found or SURPLUS not in found:
+        raise InputError(
+            f'{table.name}: imbalance prices need a "shortage" and a "surplus" column, or the usual names '
+            f"for them. The columns are {listed(table.header)}."
+        )
+    absent = np.full(len(table), np.nan)
+    values = {
+        name: table.numbers(found[name], allow_missing=True) if name in found else absent for name in _IMBALANCE_NAMES
+    }
+    if (unknown := ~np.isin(values[STATE], (-1, 0, 1, 2)) & ~np.isnan(values[STATE])).any():
+        raise table.error(int(np.argmax(unknown)), found[STATE], "is not a regulation state (-1, 0, 1 or 2)")
+    _clear_absent_dispatch(values)
+    names = key(table.header[found[SHORTAGE]])
+    tennet = names in ("afnemen", "consume", "takefromsystem", "priceshortage") or columns.ptu is not None
+    publisher = "TenneT" if tennet else "entsoe-py" if names == "short" else "table of"
+    custom = _imbalance_custom(table, columns, source)
+    part = timed_part(table, columns, source, custom, f"{publisher} imbalance prices", values)
+    found.pop(STATE, None)
+    _convert(part, table, found, source, "EUR/MWh" if tennet or names == "short" else None)
+    return part
+
+
+def _imbalance_column(table: Table, name: str) -> int | None:
+    """ENTSO-E's two names differ only in a leading sign, which `find` does not see."""
+    sign = {SHORTAGE: "-", SURPLUS: "+"}.get(name)
+    signed = [
+        at for at, title in enumerate(table.header) if sign and title.lower().startswith(f"{sign} imbalance price")
+    ]
+    return signed[0] if signed else table.find_loosely(*_IMBALANCE_NAMES[name])
+
+
+def _clear_absent_dispatch(values: dict[str, Floats]) -> None:
+    """Some files write 0 for a direction in which nothing was dispatched."""
+    for name, active_states in ((UP, (1, 2)), (DOWN, (-1, 2))):
+        if not np.isnan(values[name]).any():
+            values[name] = np.where((values[name] == 0) & ~np.isin(values[STATE], active_states), np.nan, values[name])
+
+
+def _imbalance_custom(table: Table, columns: TimeColumns, source: Source) -> Custom:
+    """One copy of TenneT's table has unmarked ends in UTC. Only that reading makes it whole Dutch days."""
+    if columns.ptu is None and table.find("times") == columns.stamp and table.find("consume") is not None:
+        wall = dates.read_stamps(table, columns.stamp, source.date_order).wall
+        edges = zones.to_wall(np.array([wall.min() - PTU_S, wall.max()]), DUTCH_ZONE)
+        if (edges % DAY_S == 0).any() and wall.min() % DAY_S:
+            return Custom(zone="UTC", labels="end")
+        return Custom()
+    return Custom(usually_starts=True)
+
+
+def _convert(part: Part, table: Table, columns: dict[str, int], source: Source, usual_unit: str | None) -> None:
+    first_name, first_column = next(iter(columns.items()))
+    if source.unit and source.unit not in _TO_EUR_PER_MWH:
+        raise ask(table.name, f'"{source.unit}" is not a unit of price', "unit", *_TO_EUR_PER_MWH)
+    stated = agree(table.name, "unit", source.unit, _stated_unit(table, first_column)) or usual_unit
+    sizes = np.abs(part.values[first_name][~np.isnan(part.values[first_name])])
+    if not len(sizes):
+        raise InputError(f'{table.name}: column "{table.header[first_column]}" holds no prices')
+    unit = stated or ("EUR/MWh" if _too_high_for_cents(sizes, int(part.times[0])) else None)
+    if unit is None or (not source.unit and _implausible(sizes * _TO_EUR_PER_MWH[unit])):
+        doubt = f"do not look like {unit}" if unit else "have no unit"
+        cause = f'the prices in column "{table.header[first_column]}", typically {np.median(sizes):.4g}, {doubt}'
+        raise ask(table.name, cause, "unit", *_TO_EUR_PER_MWH)
+    part.layout += f"; prices in {unit}" + ("" if stated else ", judging by their size")
+    for name, column in columns.items():
+        factor = _TO_EUR_PER_MWH[_stated_unit(table, column) or unit]
+        if factor != 1:
+            part.values[name] = np.round(part.values[name] * factor, 9)
+        if (beyond := np.abs(part.values[name]) > _MAX_EUR_PER_MWH).any():
+            row = list(table.lines).index(part.lines[np.argmax(beyond)])
+            raise table.error(row, column, f"{unit} is beyond any market's price limit")
+
+
+def _stated_unit(table: Table, column: int) -> str | None:
+    title = table.header[column]
+    beside = [
+        table.find(*names) for names in (("currency", "currency unit name"), ("price measurement unit name", "unit"))
+    ]
+    text = " ".join([title, *(cell for at in beside if at is not None for cell in set(table.columns[at]))])
+    if foreign := _OTHER_CURRENCIES & set(words(text)):
+        raise InputError(f"{table.name}: the prices are in {min(foreign).upper()}. Convert them to euros.")
+    name = key(text)
+    if re.search(r"(ct|cents?|centen)(per)?kwh", name):
+        return "ct/kWh"
+    if "mwh" in name and re.search("eur|price|prijs|permwh", name):
+        return "EUR/MWh"
+    if "kwh" in name and "eur" in name:
+        return "EUR/kWh"
+    if re.search("[km]wh?$", key(title)) and not re.search("price|prijs|tarie?f", name):
+        raise InputError(f'{table.name}: column "{title}" holds energy or power, not prices')
+    return None
+
+
+def _too_high_for_cents(sizes: Floats, start: int) -> bool:
+    """Whether prices can only be EUR/MWh. Wholesale prices in ct/kWh stayed well below these levels."""
+    year = np.datetime64(start, "s").astype("datetime64[Y]").astype(int) + 1970
+    highest_ct_per_kwh = 15 if year < 2021 else 80 if year < 2023 else 45
+    return bool(np.median(sizes) > highest_ct_per_kwh or np.percentile(sizes, 90) > 120)
+
+
+def _implausible(sizes_eur_per_mwh: Floats) -> bool:
+    return bool(
+        np.median(sizes_eur_per_mwh) > 5000 or (len(sizes_eur_per_mwh) >= 23 and 0 < sizes_eur_per_mwh.max() < 1)
+    )

@@ -1,0 +1,74 @@
+"""From a local clock to UTC, through the hour that is skipped in spring and repeated in autumn."""
+
+from collections.abc import Callable, Hashable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from agents.arrays import Bools, Ints
+from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S
+
+SKIPPED = np.iinfo(np.int64).min
+"""Stands for a time that the clock never showed."""
+
+
+def _index(seconds: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+
+
+def to_wall(utc: Ints, zone: str) -> Ints:
+    return _index(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
+
+
+def to_utc(wall: Ints, zone: str, first_pass: bool = True) -> Ints:
+    local = _index(wall).tz_localize(zone, ambiguous=np.full(len(wall), first_pass), nonexistent="NaT")
+    return local.tz_convert(None).as_unit("s").to_numpy().astype(np.int64)
+
+
+def to_existing_utc(wall: Ints, zone: str) -> Ints:
+    """As `to_utc`, with a skipped time taken an hour later."""
+    utc = to_utc(wall, zone)
+    skipped = utc == SKIPPED
+    utc[skipped] = to_utc(wall[skipped] + HOUR_S, zone)
+    return utc
+
+
+def localise(wall: Ints, zone: str, content: Callable[[int], Hashable]) -> tuple[Ints, Bools]:
+    """UTC for rows in file order, and which rows lie in a repeated hour. `content` tells a copy of a row."""
+    utc, later = to_utc(wall, zone), to_utc(wall, zone, first_pass=False)
+    repeated = utc != later
+    rows = np.flatnonzero(repeated)
+    if np.sign(np.diff(wall)).sum() < 0:
+        rows = rows[::-1]
+    for day in np.unique(wall[rows] // DAY_S):
+        of_day = rows[wall[rows] // DAY_S == day]
+        second = of_day[_second_pass(wall[of_day], [content(row) for row in of_day])]
+        utc[second] = later[second]
+    return utc, repeated
+
+
+def _second_pass(wall: Ints, contents: list[Hashable]) -> Bools:
+    steps = np.diff(wall)
+    if (steps < 0).sum() == 1 and steps.all():
+        return np.arange(len(wall)) > np.argmin(steps)
+    second = np.zeros(len(wall), dtype=bool)
+    for time in np.unique(wall):
+        rows = np.flatnonzero(wall == time)
+        second[[row for row in rows if contents[row] != contents[rows[0]]] or rows[1:]] = True
+    return second
+
+
+def dutch_clock_evidence(wall: Ints, has_values: Bools) -> Literal["changes", "runs through"] | None:
+    """What the times do where the Dutch clock changes. None if they pass no change."""
+    days = np.unique(wall // DAY_S) * DAY_S
+    half_past_two = days + 5 * HOUR_S // 2
+    first, second = to_utc(half_past_two, DUTCH_ZONE), to_utc(half_past_two, DUTCH_ZONE, first_pass=False)
+    changes = []
+    for day, in_spring in zip(days, first == SKIPPED, strict=True):
+        if in_spring or (first != second)[days == day].any():
+            hour = (wall[has_values] - day) // HOUR_S
+            before, during, after = ((hour == each).sum() for each in (1, 2, 3))
+            if before and after:
+                changes.append(2 * during < min(before, after) if in_spring else during >= 1.5 * max(before, after))
+    return "changes" if any(changes) else "runs through" if changes else None
