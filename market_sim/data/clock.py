@@ -25,7 +25,7 @@ class Custom:
     zone: str | None = None
     labels: str | None = None
     fills_clock_changes: bool = False
-    """The layout is on the local clock, yet has the same number of rows on every day."""
+    """The layout is on the local clock, even where it adds or drops rows at a clock change."""
     usually_starts: bool = False
     """Times mark the start, unless they look like ends."""
     readings: bool = False
@@ -131,7 +131,8 @@ def _zone(times: _Times) -> str | None:
         return given or DUTCH_ZONE
     if custom.zone and (custom.zone != DUTCH_ZONE or custom.fills_clock_changes):
         return custom.zone
-    wall, filled = times.stamps.wall, _has_values(times)
+    wall = times.stamps.wall
+    filled = np.where(_has_values(times), np.nansum(list(times.values.values()), axis=0), np.nan)
     evidence = {zones.dutch_clock_evidence(wall, filled)}
     if "end" in (times.source.labels, times.stated_labels):
         evidence.add(zones.dutch_clock_evidence(wall - 1, filled))
@@ -139,12 +140,14 @@ def _zone(times: _Times) -> str | None:
         return DUTCH_ZONE
     row = int(np.argmax(unmarked))
     cell = times.table.columns[times.columns.stamp][row].strip()
+    cause, place = f'times such as "{cell}" have no time zone', times.table.place(row)
     if "runs through" in evidence:
-        cause = f'times such as "{cell}" have no time zone, and run through a clock change, so they are not local time'
-        raise ask(
-            times.table.place(row), f"{cause} (Etc/GMT-1 is winter time all year)", "timezone", "UTC", "Etc/GMT-1"
+        cause += (
+            ", and run through a clock change, so they are not local time unless rows were added or removed there "
+            "(Etc/GMT-1 is Dutch winter time all year)"
         )
-    raise ask(times.table.place(row), f'times such as "{cell}" have no time zone', "timezone", DUTCH_ZONE, "UTC")
+        raise ask(place, cause, "timezone", "UTC", "Etc/GMT-1", DUTCH_ZONE)
+    raise ask(place, cause, "timezone", DUTCH_ZONE, "UTC")
 
 
 def _is_cet_in_winter(times: _Times) -> bool:

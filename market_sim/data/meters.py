@@ -8,7 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.source import Source
 from market_sim.data.clock import Custom, timed_part
-from market_sim.data.options import agree, ask
+from market_sim.data.options import advice, agree, ask
 from market_sim.data.part import DUTCH_ZONE, HOUR_S, Part, Repair
 from market_sim.data.rows import key, words
 from market_sim.data.table import Table, listed
@@ -18,7 +18,7 @@ from market_sim.errors import InputError
 NET = "net_kw"
 METER_NAMES = ("kw", "kwh", "wh", "load", "power", "import", "export", "verbruik", "vermogen", "som", "gas")
 _TO_KILO = {"kW": 1.0, "kWh": 1.0, "W": 1e-3, "Wh": 1e-3, "MW": 1e3, "MWh": 1e3}
-_UNIT = re.compile(r"(?<![^\W_])(?<!/)(?<!per[_ ])([km]?wh?)(?![^\W_]|/|_per)", re.IGNORECASE)
+_UNIT = re.compile(r"(?<![^\W_])(?<!/)(?<!per[_ ])((?:[km] ?)?wh|[km]?w)(?![^\W_]|/|_per)", re.IGNORECASE)
 _IMPORT = {"import", "imported", "delivered", "consumption", "afname", "levering", "verbruik", "electricity"}
 _EXPORT = {"export", "exported", "returned", "teruglevering", "teruggeleverd", "invoeding", "injectie"}
 _TARIFF = {"1", "2", "low", "high", "normal", "laag", "hoog", "normaal", "dal", "piek"}
@@ -52,7 +52,7 @@ def _layout(table: Table) -> _Layout:
 
 def unit_in(name: str) -> str | None:
     found = _UNIT.findall(name)
-    return next((unit for unit in _TO_KILO if found and unit.lower() == found[-1].lower()), None)
+    return next((unit for unit in _TO_KILO if found and unit.lower() == key(found[-1])), None)
 
 
 def meter_name(name: str) -> str:
@@ -70,6 +70,8 @@ def read_meters(table: Table, columns: TimeColumns, source: Source) -> Part:
     amounts = {column: table.numbers(column, allow_missing=True) * _TO_KILO[units[column]] for column in signs}
     is_energy = {column: unit.endswith("h") for column, unit in units.items()}
     netted = all(signs.values())
+    if empty := [column for column, values in amounts.items() if np.isnan(values).all()]:
+        raise ask(table.name, f'column "{table.header[empty[0]]}" holds no values', "column", "NAME")
     cumulative = _is_cumulative(table, amounts, is_energy, source, layout)
     names = {column: meter_name(table.header[column]) for column in signs}
     if len(set(names.values())) < len(names):
@@ -108,10 +110,10 @@ def _choose_columns(table: Table, columns: TimeColumns, source: Source) -> dict[
                 return dict.fromkeys(chosen, 0)
         names = listed(table.header[column] for column in others)
         raise InputError(f'{table.name}: there is no column "{source.column}". The columns are {names}.')
+    if signs := _one_connection(table, others):
+        return signs
     numeric = [column for column in others if table.has_numbers(column) and not _is_row_number(table, column)]
     electric = [column for column in numeric if not _is_other_quantity(table.header[column])]
-    if signs := _one_connection(table, electric):
-        return signs
     meters = [column for column in electric if key(_UNIT.sub("", table.header[column])) not in _TOTALS] or electric
     if not meters:
         raise InputError(f"{table.name}: no column holds electricity use. The columns are {listed(table.header)}.")
@@ -144,6 +146,10 @@ def _one_connection(table: Table, candidates: list[int]) -> dict[int, int]:
         if len(by_tariff or side) > (2 if by_tariff else 1):
             return {}  # Several meters, or one in two units: adding them up would be a guess.
         signs |= dict.fromkeys(by_tariff or side, sign)
+    tariffs = [[plain[at] & _TARIFF for at in signs if signs[at] == sign] for sign in (1, -1)]
+    if all(any(side) for side in tariffs) and len(tariffs[0]) != len(tariffs[1]):
+        names = listed(table.header[column] for column in signs)
+        raise ask(table.name, f"among {names}, one tariff lacks its import or export column", "column", "NAME")
     says_tariff = any(plain[column] & {"t", "tariff", "tarief", *(_TARIFF - {"1", "2"})} for column in signs)
     return signs if -1 in signs.values() or (len(signs) > 1 and says_tariff) else {}
 
@@ -209,7 +215,8 @@ def _refuse_falling(part: Part, table: Table, column: int, name: str) -> None:
     order = order[~np.isnan(part.values[name][order])]
     if (falls := np.diff(part.values[name][order]) < 0).any():
         row = list(table.lines).index(part.lines[order[np.argmax(falls) + 1]])
-        raise table.error(row, column, "is below the register's previous reading. Was the meter replaced or reset?")
+        cause = "is below the register's previous reading. Was the meter replaced, or are these not readings?"
+        raise table.error(row, column, f"{cause} {advice('cumulative', 'false')}")
 
 
 def _drop_lone_totals(part: Part) -> None:

@@ -42,7 +42,7 @@ _MAX_EUR_PER_MWH = 100_000
 def read_day_ahead(table: Table, columns: TimeColumns, source: Source) -> Part:
     column = _price_column(table, columns, source)
     layout, zone, unit = _day_ahead_layout(table, column)
-    custom = Custom(zone=zone, usually_starts=True)
+    custom = Custom(zone=zone, fills_clock_changes=bool(zone), usually_starts=True)
     part = timed_part(table, columns, source, custom, layout, {DAY_AHEAD: table.numbers(column, allow_missing=True)})
     _convert(part, table, {DAY_AHEAD: column}, source, unit)
     return part

@@ -98,12 +98,19 @@ def locate_header(rows: list[list[str]], known: frozenset[str]) -> Header | None
     usual_width = median_low(sum(map(bool, row)) for row in sample[len(sample) // 2 :])
     candidates = (_as_header(sample, row, known, usual_width) for row in range(len(sample)))
     headers = [header for header in candidates if header and (header.known_names or header.heads_data)]
-    return max(headers, key=lambda header: (header.known_names, header.heads_data), default=None)
+    return max(headers, key=_merit, default=None)
+
+
+def _merit(header: Header) -> tuple[int, bool]:
+    """One known name alone may be a word in a title."""
+    return header.known_names if header.known_names > 1 or header.heads_data else 0, header.heads_data
 
 
 def _as_header(sample: list[list[str]], row: int, known: frozenset[str], usual_width: int) -> Header | None:
     names = list(sample[row])
     if len(names) < 2 or any(map(_DATE.match, names)) or (is_number(names[0]) and is_number(names[1])):
+        return None
+    if row and _is_units_row(names) and sum(map(bool, sample[row - 1])) >= max(usual_width - 1, 2):
         return None
     while not names[-1]:
         names.pop()
@@ -111,7 +118,7 @@ def _as_header(sample: list[list[str]], row: int, known: frozenset[str], usual_w
     first_data_row = row + 1
     if first_data_row < len(sample) and _is_units_row(sample[first_data_row]):
         for column, unit in enumerate(sample[first_data_row][: len(names)]):
-            if key(unit) and key(unit) not in key(names[column]):
+            if key(unit) and key(unit) not in words(names[column]):
                 names[column] += f" ({unit.strip('[]()')})"
         first_data_row += 1
     below = sample[first_data_row] if first_data_row < len(sample) else []
@@ -125,4 +132,6 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_units_row(row: list[str]) -> bool:
-    return all(not cell or _UNIT.fullmatch(cell) for cell in row)
+    """A lone letter may as well be a name, so it takes more than those."""
+    filled = [cell for cell in row if cell]
+    return all(map(_UNIT.fullmatch, filled)) and any(len(cell) > 1 or cell in "-€W" for cell in filled)

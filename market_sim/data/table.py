@@ -21,6 +21,7 @@ from market_sim.data.workbook import split_sheets
 from market_sim.errors import InputError
 
 MAX_CELLS = 30_000_000
+_LIKE_A_NUMBER = re.compile(r"\W{0,4}\d[\d\s.,']{0,40}(?:[eE][+-]?\d+)?[^\d]{0,8}")
 
 
 @dataclass
@@ -70,7 +71,8 @@ class Table:
         return column
 
     def has_numbers(self, column: int) -> bool:
-        return any(numbers.is_number(cell.strip()) for cell in dict.fromkeys(self.columns[column]))
+        """Whether a column is meant to hold numbers, though some may be misspelt."""
+        return any(map(_LIKE_A_NUMBER.fullmatch, dict.fromkeys(self.columns[column])))
 
     def text(self, column: int) -> list[str]:
         """The cells of a column, trimmed."""
@@ -175,6 +177,8 @@ def _build(rows: Rows, known: frozenset[str]) -> Table:
     found = locate_header(rows.cells, known)
     names = found.names if found else [""] * max(map(len, rows.cells[:100]))
     first, header_row = (found.first_data_row, rows.cells[found.row]) if found else (0, None)
+    if header_row:
+        names = names + [""] * _nameless_columns(rows, first, len(names), len(header_row))
     width = len(names)
     if width * len(rows.cells) > MAX_CELLS:
         raise _too_many_cells(rows.name)
@@ -195,6 +199,16 @@ def _build(rows: Rows, known: frozenset[str]) -> Table:
     columns: list[Sequence[str]] = list(zip(*body, strict=True)) if body else [() for _ in header]
     preamble = rows.cells[: found.row] if found else []
     return Table(rows.name, header, columns, lines, preamble, rows.line_word, rows.separator)
+
+
+def _nameless_columns(rows: Rows, first: int, named: int, header_cells: int) -> int:
+    """How many columns in use follow the last named one. Digits after a comma are more likely decimals."""
+    tails = [cells[named:header_cells] for cells in rows.cells[first:] if "".join(cells[named:header_cells]).strip()]
+    digits = [float(tail[0]) for tail in tails[:50] if tail[0].isdecimal()]
+    numbers_the_rows = len(digits) > 2 and set(np.diff(digits)) == {1}
+    if rows.separator == "," and digits and not numbers_the_rows:
+        return 0
+    return max((len(tail) for tail in tails), default=0)
 
 
 def _is_comment(cells: list[str], width: int) -> bool:

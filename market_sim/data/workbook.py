@@ -10,6 +10,8 @@ from market_sim.data.rows import Rows
 from market_sim.data.text import Document, open_zip
 from market_sim.errors import InputError
 
+_LAST_ROW = 1_048_576
+
 
 def split_sheets(document: Document, max_cells: int) -> dict[str, Rows]:
     import openpyxl  # Slow to import, and most files are not workbooks.
@@ -34,6 +36,8 @@ def _split(sheet: Any, name: str, max_cells: int) -> Rows:
     cells, lines, count = [], [], 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         count += len(values) + 1
+        if line > _LAST_ROW:
+            raise ValueError("a row lies beyond the end of a sheet")
         if count > max_cells:
             raise InputError(f"{name}: the table has more than the limit of {max_cells:,} cells")
         row = [_as_text(value) for value in values]

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from agents.arrays import Bools, Ints
+from agents.arrays import Bools, Floats, Ints
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S
 
 SKIPPED = np.iinfo(np.int64).min
@@ -59,16 +59,24 @@ def _second_pass(wall: Ints, contents: list[Hashable]) -> Bools:
     return second
 
 
-def dutch_clock_evidence(wall: Ints, has_values: Bools) -> Literal["changes", "runs through"] | None:
-    """What the times do where the Dutch clock changes. None if they pass no change."""
+def dutch_clock_evidence(wall: Ints, values: Floats) -> Literal["changes", "runs through"] | None:
+    """What the times with a value do where the Dutch clock changes. None if they pass no change."""
+    wall, values = wall[~np.isnan(values)], values[~np.isnan(values)]
     days = np.unique(wall // DAY_S) * DAY_S
-    half_past_two = days + 5 * HOUR_S // 2
-    first, second = to_utc(half_past_two, DUTCH_ZONE), to_utc(half_past_two, DUTCH_ZONE, first_pass=False)
-    changes = []
-    for day, in_spring in zip(days, first == SKIPPED, strict=True):
-        if in_spring or (first != second)[days == day].any():
-            hour = (wall[has_values] - day) // HOUR_S
-            before, during, after = ((hour == each).sum() for each in (1, 2, 3))
-            if before and after:
-                changes.append(2 * during < min(before, after) if in_spring else during >= 1.5 * max(before, after))
-    return "changes" if any(changes) else "runs through" if changes else None
+    first, second = (to_utc(days + 2 * HOUR_S, DUTCH_ZONE, first_pass) for first_pass in (True, False))
+    springs = [hours for day in days[first == SKIPPED] if (hours := _around_two(wall, day))]
+    autumns = [hours for day in days[first != second] if (hours := _around_two(wall, day))]
+    if any(2 * len(during) < min(len(before), len(after)) for before, during, after in springs):
+        return "changes"
+    for before, during, after in autumns:
+        # Against a spring without a change, mere copies of a row are no evidence.
+        rows = len(set(zip(wall[during], values[during], strict=True))) if springs else len(during)
+        if rows >= 1.5 * max(len(before), len(after)):
+            return "changes"
+    return "runs through" if springs or autumns else None
+
+
+def _around_two(wall: Ints, midnight: int) -> list[Ints]:
+    """The rows in the hours from 01:00, 02:00 and 03:00, if the times pass through them."""
+    before, during, after = (np.flatnonzero((wall - midnight) // HOUR_S == hour) for hour in (1, 2, 3))
+    return [before, during, after] if len(before) and len(after) else []
