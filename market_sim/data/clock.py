@@ -1,6 +1,6 @@
 """Gives each row of a table its interval in UTC, or asks for the zone or the labels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -85,11 +85,23 @@ def _read_columns(times: _Times) -> None:
         times.title += " " + table.header[columns.clock]
         clocks = _read_clocks(times, columns.clock, stamps.wall)
         stamps = Stamps(stamps.wall + clocks.wall, clocks.offset_s, clocks.intervals)
-    times.stamps = stamps
+    times.stamps = stamps = _with_closing_midnights(stamps)
     times.stated_labels = "start" if stamps.intervals else labels_in(times.title) or times.stated_labels
     numbered = columns.ptu is not None and np.isnan(stamps.offset_s).all() and zone_in(times.title) != "UTC"
     if columns.ptu is not None and numbered and times.stated_labels != "end":
         _count_ptus(times, columns.ptu, has_clock=not dates_only or columns.clock is not None)
+
+
+def _with_closing_midnights(stamps: Stamps) -> Stamps:
+    """Some files give the midnight that ends a day as 00:00 under that day's date."""
+    wall = stamps.wall.copy()
+    in_order = wall if np.sign(np.diff(wall)).sum() >= 0 else wall[::-1]
+    midnight = in_order[1:] % DAY_S == 0
+    since_s = in_order[:-1] - in_order[1:]
+    closing = midnight & (since_s >= DAY_S - HOUR_S) & (since_s < DAY_S)
+    if closing.sum() == midnight.sum():
+        in_order[1:][closing] += DAY_S
+    return replace(stamps, wall=wall)
 
 
 def _read_clocks(times: _Times, column: int, midnights: Ints) -> Stamps:

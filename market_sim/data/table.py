@@ -123,7 +123,7 @@ class Table:
 
     def take(self, rows: Sequence[int]) -> "Table":
         """The table with only these rows."""
-        columns = [[cells[row] for row in rows] for cells in self.columns]
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 

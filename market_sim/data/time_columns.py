@@ -77,13 +77,15 @@ def find_time_columns(table: Table) -> TimeColumns:
 def _stamp_columns(table: Table, first: list[str]) -> list[int]:
     written = [column for column, cells in enumerate(table.columns) if any(map(dates.is_date, cells[:5]))]
     numeric = [column for column, cell in enumerate(first) if column not in written and dates.from_number(cell)]
-    named = [
-        column
-        for column in numeric
-        if _TIME_WORD.search(key(table.header[column])) or key(table.header[column]) in _START_WORDS | _END_WORDS
-    ]
+    named = [column for column in numeric if _names_a_time(table.header[column])]
     unnamed = [column for column in numeric if table.header[column].startswith("column ")]
     return written + named or unnamed[:1]
+
+
+def _names_a_time(name: str) -> bool:
+    """Not so "Wh per interval", whose values can look like a spreadsheet's dates."""
+    has_unit = bool({"w", "kw", "wh", "kwh", "mwh"} & set(words(name)))
+    return not has_unit and (bool(_TIME_WORD.search(key(name))) or key(name) in _START_WORDS | _END_WORDS)
 
 
 def _rank(name: str, cell: str) -> tuple[bool, ...]:

@@ -174,3 +174,7 @@ def test_a_workbook_with_two_tables_asks_for_the_sheet(read, refusal):
     book = workbook(north=sheet(1), south=sheet(2))
     assert "--sheet" in refusal(book, "load")
     assert read(book, "load", sheet="South").frame["load_kw"].tolist() == [2, 2]
+
+
+def test_a_last_column_without_a_name(save):
+    assert read_table(save(["a,b,", "x,5,0", "y,6,1", "z,7,2"])).header == ["a", "b", "column 3"]

@@ -128,3 +128,15 @@ def test_irregular_rows(refusal):
     conflict = refusal(prices([*hours, hours[3]]), "day-ahead")
     assert "line 22" in conflict
     assert "30 here and 13 in" in conflict
+
+
+def test_midnight_under_the_date_that_it_ends(read, refusal):
+    rows = [f"{date};{hour % 24:02}:00" for date in ("15-01-2024", "16-01-2024") for hour in range(1, 25)]
+    assert "--labels end" in refusal(prices(rows, "datum;tijd"), "day-ahead", timezone=ZONE)
+    series = read(prices(rows, "datum;tot"), "day-ahead", timezone=ZONE)
+    assert_in_order(series, day("2024-01-15", "h").append(day("2024-01-16", "h")))
+
+
+def test_a_large_value_is_not_a_date(read):
+    series = read(["time,Wh per interval", "2024-01-01T00:00Z,45000", "2024-01-01T01:00Z,44000"], "load")
+    assert series.frame.iloc[:, 0].tolist() == [45, 44]
