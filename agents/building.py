@@ -1,6 +1,7 @@
 """A building: plans its day under its own tariff. Its physics runs with all others' in `Stock`."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import mesa
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
 from agents.lp import Solver, SolverSettings
-from agents.messages.planning import Mandate, Plan, PlanRequest
+from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
 from agents.site import UNLIMITED_KW, Site, rule_rates
 from agents.tariffs import month_fraction
 from agents.timeline import HORIZON_PTUS, PTU_H, Timeline
@@ -33,7 +34,7 @@ class Building(mesa.Agent):
         self.id, self.site, self.timeline = site.id, site, timeline
         self.problem = site.problem()
         self.solver = Solver(f"building {site.id}", solver)
-        self._drafts: dict[str, Schedule] = {}
+        self._schedules: WeakKeyDictionary[Plan, Schedule] = WeakKeyDictionary()
 
     def prepare(self, day: int, asset_slots: dict[str, ArrayLike], peak_kw: float, network_eur_per_mwh: Floats) -> None:
         """Takes in what it knows of the coming day: its assets' forecasts and states, and the network tariff."""
@@ -43,25 +44,33 @@ class Building(mesa.Agent):
 
     def plan(self, request: PlanRequest) -> Plan:
         solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
-        self._drafts[request.draft] = Schedule(self.problem.outputs, solution.values)
         net_kw = solution["net_kw"]
         lowest_kw, highest_kw = (net_kw, net_kw) if self.site.rule_based else solution.span("assets_kw")
         outside_kwh = (solution["above_share_kw"].sum() + solution["below_share_kw"].sum()) * PTU_H
-        return Plan(
+        delivery = self.timeline.ptus(self._day)
+        on_import, on_export = self.site.terms.exposure if not self.site.rule_based else (0.0, 0.0)
+        exposed_kw = (on_import * solution["import_kw"] - on_export * solution["export_kw"])[
+            : delivery.stop - delivery.start
+        ]
+        plan = Plan(
             sender=self.id,
             recipient=request.sender,
             net_kw=net_kw,
             lowest_kw=np.minimum(np.maximum(lowest_kw, -self.site.connection_kw), net_kw),
             highest_kw=np.maximum(np.minimum(highest_kw, self.site.connection_kw), net_kw),
             cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
+            wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
         )
+        self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
+        return plan
 
     def mandate(self, request: PlanRequest) -> Mandate:
         return Mandate(sender=self.id, recipient=request.sender, site=self.site, numbers=self.numbers(request))
 
-    def commit(self, draft: str) -> Schedule:
-        schedule = self._drafts[draft]
-        self._drafts, self._known = {}, {}
+    def commit(self, commitment: Commitment) -> Schedule:
+        schedule = self._schedules[commitment.plan]
+        self._schedules.clear()
+        self._known = {}
         return schedule
 
     def numbers(self, request: PlanRequest) -> dict[str, ArrayLike]:

@@ -25,6 +25,10 @@ class Bounds:
         flow_kw = self.weights @ net_kw
         return self.upper_kw - flow_kw if direction == DOWN else flow_kw - self.lower_kw
 
+    def is_violated(self, net_kw: Floats) -> bool:
+        flow_kw = self.weights @ net_kw
+        return bool(((flow_kw > self.upper_kw + TOLERANCE_KW) | (flow_kw < self.lower_kw - TOLERANCE_KW)).any())
+
 
 class Desk:
     def __init__(
@@ -47,6 +51,10 @@ class Desk:
     def cost(self, direction: float) -> Floats:
         """Ranks the devices: the lowest asking price upward, the highest bid downward."""
         return self.price_eur_per_mwh[direction] * -direction
+
+    def premium(self, direction: float, day_ahead_eur_per_mwh: float) -> Floats:
+        """What each device needs, on top of the day-ahead price, to leave its plan."""
+        return np.maximum(self.cost(direction) + direction * day_ahead_eur_per_mwh, 0)
 
     def apply(self, change_kw: Floats) -> Floats:
         """Returns the change per building."""
@@ -88,13 +96,20 @@ class Desk:
         """Moves the group as a whole, cheapest first. Returns the change per building."""
         return self.apply(direction * take_cheapest(available_kw, self.cost(direction), wanted_kw))
 
-    def hold(self, bounds: Bounds, usable: Bools | bool, reference_eur_per_mwh: float) -> None:
-        """Brings the group back inside `bounds`, as far as it can, at the least cost per kW of relief."""
+    def hold(
+        self, bounds: Bounds, usable: Bools | bool, day_ahead_eur_per_mwh: float, max_premium: float = np.inf
+    ) -> None:
+        """Brings the group back inside `bounds`, as far as it can, at the least premium per kW of relief."""
+        if not bounds.is_violated(self.net_kw):
+            return
         for direction in (UP, DOWN):
+            # The 1 EUR makes a device that asks nothing still rank by how much it helps.
+            premium = self.premium(direction, day_ahead_eur_per_mwh) + 1
             for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, -direction) < -TOLERANCE_KW):
                 excess_kw = -bounds.headroom_kw(self.net_kw, -direction)[row]
-                weight = bounds.weights[row, self.building]
-                divisor = np.where(weight > 0, weight, 1)
-                extra_cost = np.maximum(self.cost(direction) + direction * reference_eur_per_mwh, 0) + 1
-                relief_kw = self.available_kw(direction, usable & (weight > 0), bounds) * weight
-                self.apply(direction * take_cheapest(relief_kw, extra_cost / divisor, excess_kw) / divisor)
+                if excess_kw > TOLERANCE_KW:
+                    weight = bounds.weights[row, self.building]
+                    divisor = np.where(weight > 0, weight, 1)
+                    helps = usable & (weight > 0) & (premium / divisor <= max_premium)
+                    relief_kw = self.available_kw(direction, helps, bounds) * weight
+                    self.apply(direction * take_cheapest(relief_kw, premium / divisor, excess_kw) / divisor)

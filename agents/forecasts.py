@@ -115,6 +115,15 @@ def forecast_prices(timeline: Timeline, published: Floats, day: int) -> Floats:
     return np.average(np.array(list(known.values()))[:, timeline.quarter[horizon]], axis=0, weights=weights)
 
 
+def other_price_courses(timeline: Timeline, published: Floats, day: int, forecast: Floats, count: int) -> list[Floats]:
+    """The forecast with the delivery day replaced by each of the `count` most recent days, like days first."""
+    if not count:
+        return []
+    known, quarters = past_price_days(timeline, published, day), timeline.quarter[timeline.ptus(day)]
+    days = sorted(known, key=lambda past: is_working_day(timeline, past) != is_working_day(timeline, day))
+    return [np.concatenate([known[past][quarters], forecast[len(quarters) :]]) for past in days[:count]]
+
+
 def look_ahead(settings: ForecastSettings, timeline: Timeline, real: Weather, seed: int, day: int) -> Outlook:
     """The outlook at gate closure. All buildings share its weather, and so its errors."""
     now, horizon = timeline.gate_closure(day), timeline.horizon(day)

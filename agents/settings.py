@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
@@ -19,6 +20,15 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     return (Path(context.get("folder", ".")) / path.expanduser()).resolve()
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone such as "Europe/Amsterdam" or "UTC"') from None
+    return name
+
+
+Timezone = Annotated[str, AfterValidator(_known_zone)]
 InputPath = Annotated[Path, Field(strict=False), AfterValidator(_beside_scenario)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

@@ -117,6 +117,14 @@ class Terms:
         return Rates(billed.import_eur_per_mwh + extra, billed.export_eur_per_mwh * objective.export_weight)
 
     @property
+    def exposure(self) -> tuple[float, float]:
+        """How much of a change in the day-ahead price reaches the import price, and the export price."""
+        tariff = self.tariff
+        follows = float(tariff.type == "dynamic")
+        on_export = tariff.feed_in_fraction * self.objective.export_weight * (tariff.feed_in_eur_per_mwh is None)
+        return follows, follows * on_export
+
+    @property
     def gas_eur_per_mwh(self) -> float:
         carbon = self.objective.co2_eur_per_tonne * self.emissions.gas_kg_per_mwh / 1000
         return (self.tariff.gas_eur_per_mwh or 0.0) + carbon

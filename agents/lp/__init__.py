@@ -3,7 +3,7 @@
 from agents.lp.compiled import Problem, compile_problem
 from agents.lp.plain import solve_plain, write_lp
 from agents.lp.solver import Solution, SolveError, Solver, SolverSettings
-from agents.lp.statement import Numbers, Statement, Vector, total
+from agents.lp.statement import Numbers, Statement, Vector, total, weighted_sums
 
 __all__ = [
     "Numbers",
@@ -17,5 +17,6 @@ __all__ = [
     "compile_problem",
     "solve_plain",
     "total",
+    "weighted_sums",
     "write_lp",
 ]

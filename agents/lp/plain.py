@@ -56,7 +56,7 @@ def _add_binaries(parts: Parts) -> None:
     problem = parts.problem
     whole = [variable for block in parts.columns if block.integer for variable in block.variables]
     for index, variable in enumerate(whole):
-        problem.addConstraint(variable == problem.add_variable(f"whole_{index}", None, None, cat="Integer"))
+        problem.addConstraint(variable - problem.add_variable(f"whole_{index}", None, None, cat="Integer") == 0)
     pairs = [pair for first, second in parts.exclusive for pair in zip(first, second, strict=True)]
     for index, (first, second) in enumerate(pairs):
         first_is_on = problem.add_variable(f"choice_{index}", 0, 1, cat="Integer")

@@ -180,3 +180,8 @@ class Statement:
 
 def _finite(bound: NDArray[np.float64] | slice, index: int) -> float | None:
     return None if isinstance(bound, slice) or math.isinf(bound[index]) else float(bound[index])
+
+
+def weighted_sums(weights: NDArray[np.float64], expressions: Vector) -> Vector:
+    """`weights @ expressions`, leaving out the zero weights."""
+    return vector(pulp.lpSum(list(row[row != 0] * expressions[row != 0])) for row in weights)

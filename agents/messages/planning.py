@@ -12,8 +12,6 @@ from agents.site import Site
 class PlanRequest(Message):
     """Asks a building for a schedule under these prices, and inside its share of the grid if it is given one."""
 
-    draft: str
-    """The name to keep the schedule under."""
     day_ahead_eur_per_mwh: Floats
     lower_kw: Floats | None = None
     upper_kw: Floats | None = None
@@ -30,6 +28,8 @@ class Plan(Message):
     highest_kw: Floats
     cost_eur: float
     """Of the whole horizon, with wear and discomfort, but without the price of leaving the share."""
+    wholesale_eur: float
+    """The part of that cost which moves with the delivery day's day-ahead prices."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +44,7 @@ class Mandate(Message):
 class Commitment(Message):
     """Tells a building which of its schedules to follow."""
 
-    draft: str
+    plan: Plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,3 +56,10 @@ class PortfolioPlan(Message):
     """(alternatives, PTUs)"""
     alternative_value_eur: Floats
     """What each alternative is worth over the schedule, leaving out the delivery day's energy."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Acceptance(Message):
+    """Which of an aggregator's alternatives the auction accepted, if any."""
+
+    alternative: int | None

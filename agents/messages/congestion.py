@@ -1,0 +1,59 @@
+"""Messages between the DSO and aggregators, after UFTP. Arrays run over the PTUs of the delivery day."""
+
+from dataclasses import dataclass
+
+from agents.arrays import Floats
+from agents.messages.base import Message
+
+DSO = "dso"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prognosis(Message):
+    """An aggregator's planned power, one row for each bus that it has buildings on."""
+
+    buses: tuple[str, ...]
+    net_kw: Floats
+    flexible_kw: Floats
+    connection_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Envelope(Message):
+    """lower <= weights @ (power per bus) <= upper, one row per congestion point."""
+
+    points: tuple[str, ...]
+    weights: Floats
+    lower_kw: Floats
+    upper_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexRequest(_Envelope):
+    """The range that would remove the violations, with the room there is in other PTUs for the rebound."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexOffer(Message):
+    """The change per bus that an aggregator can make. The DSO may order any part of it."""
+
+    change_kw: Floats
+    price_eur_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexOrder(_Envelope):
+    """The range to plan in, and to deviate in. The binding bounds are what was bought; they are infinite elsewhere."""
+
+    binding_lower_kw: Floats
+    binding_upper_kw: Floats
+    ordered_kw: Floats
+    value_eur: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexSettlement(Message):
+    ordered_kwh: float
+    shortfall_kwh: float
+    payment_eur: float
+    penalty_eur: float

@@ -1,0 +1,112 @@
+"""The agents of a run: who there is, and who belongs to whom."""
+
+import mesa
+import numpy as np
+
+from agents.aggregator import Aggregator
+from agents.arrays import Floats, Ints
+from agents.assets.battery import Batteries
+from agents.brp import Brp
+from agents.congestion import GridRules
+from agents.control_room import ControlRoom
+from agents.coordination import Coordinator
+from agents.dso import Dso
+from agents.lp import Solver
+from agents.messages.base import Post
+from agents.parties import AggregatorSettings
+from agents.site import Site
+from grids import Feeder, GridError
+from market_sim.clearing.market import Market
+from market_sim.errors import InputError
+from market_sim.inputs import Inputs
+from market_sim.neighbourhood import Neighbourhood
+from market_sim.scenario.schema import STANDING_PARTIES, Scenario
+
+FCR_HOURS = 0.25
+
+
+class Cast:
+    """Parties stand in the order of their ids, so that results do not depend on the order of the scenario."""
+
+    persistent = ("neighbourhood", "aggregators", "brps", "dso", "tso")
+
+    def __init__(self, model: mesa.Model, post: Post, inputs: Inputs, market: Market, workers: int) -> None:
+        scenario, timeline = inputs.scenario, inputs.timeline
+        self._model, self._post, self._inputs = model, post, inputs
+        self.sites, self.feeder = scenario.sites(), scenario.grid.build()
+        self.bus_of_building = np.array([bus_of(site, self.feeder, scenario) for site in self.sites])
+        self.connection_kw = np.array([site.connection_kw for site in self.sites], dtype=float)
+        self.neighbourhood = Neighbourhood(model, post, self.sites, inputs.environment, scenario.solver, workers)
+        self.stock = self.neighbourhood.stock
+
+        self.brps = [Brp(model, post, settings, timeline) for settings in sorted(scenario.brps, key=lambda s: s.id)]
+        owner = np.array([site.aggregator for site in self.sites], dtype=object)
+        self.members: dict[str, Ints] = {s.id: np.flatnonzero(owner == s.id) for s in scenario.aggregators}
+        self.fcr_kw = np.zeros(len(self.sites))
+        listed = sorted(scenario.aggregators, key=lambda settings: settings.id)
+        self.aggregators = [self._aggregator(settings) for settings in listed if len(self.members[settings.id])]
+        self.portfolio = {brp.id: [a for a in self.aggregators if a.brp == brp.id] for brp in self.brps}
+        self.balances = {brp.id: brp.settings.balancing != "none" for brp in self.brps}
+        self.in_brp: Floats = np.zeros((len(self.sites), len(self.brps)))
+        for column, brp in enumerate(self.brps):
+            for aggregator in self.portfolio[brp.id]:
+                self.in_brp[self.members[aggregator.id], column] = 1.0
+
+        grid = scenario.grid
+        rules = GridRules(grid.min_voltage_pu, grid.max_voltage_pu, grid.power_factor, grid.background_load)
+        self.dso = Dso(
+            model, post, scenario.dso, timeline, self.feeder, rules, self.bus_of_building, self.connection_kw
+        )
+        self.neighbourhood.connect(self.dso.id, np.arange(len(self.sites)), steerable_only=False)
+        self.tso = market.build_tso(model)
+        self.roles = {
+            **dict.fromkeys((site.id for site in self.sites), "building"),
+            **dict.fromkeys((settings.id for settings in listed), "aggregator"),
+            **dict.fromkeys((brp.id for brp in self.brps), "brp"),
+            **STANDING_PARTIES,
+        }
+
+    @property
+    def solvers(self) -> list[Solver]:
+        own = [agent.solver for agent in (*self.neighbourhood.buildings, *self.brps, self.dso)]  # type: ignore[attr-defined]
+        return own + [aggregator.coordinator.solver for aggregator in self.aggregators]
+
+    def _aggregator(self, settings: AggregatorSettings) -> Aggregator:
+        scenario, members = self._inputs.scenario, self.members[settings.id]
+        settings = settings.model_copy(update={"brp": settings.brp or scenario.brps[0].id})
+        rule = settings if settings.independent else next(brp for brp in scenario.brps if brp.id == settings.brp)
+        device_types = self.neighbourhood.connect(settings.id, members, steerable_only=True)
+        copies = max(scenario.market.copies, 1)
+        room = ControlRoom(self._post, settings, rule, self.connection_kw[members], device_types, copies)
+        solver = Solver(f"aggregator {settings.id}", scenario.solver)
+        coordinator = Coordinator(settings, [self.sites[index] for index in members], self.neighbourhood, solver)
+        buses = [self.feeder.buses[bus] for bus in self.bus_of_building[members]]
+        if settings.fcr_kw:
+            self._hold_back_fcr(settings, members)
+        return Aggregator(self._model, self._post, settings, self._inputs.timeline, coordinator, room, buses)
+
+    def _hold_back_fcr(self, settings: AggregatorSettings, members: Ints) -> None:
+        """Spreads the capacity over the steerable batteries, pro rata to their power."""
+        key = f"{self._inputs.scenario.name}: aggregators.{settings.id}.fcr_kw"
+        batteries = next((group for group in self.stock.groups if isinstance(group, Batteries)), None)
+        power_kw = np.zeros(0)
+        if batteries is not None:
+            power_kw = batteries.power_kw * (np.isin(batteries.building, members) & ~batteries.rule_based)
+        if batteries is None or power_kw.sum() < settings.fcr_kw:
+            raise InputError(f"{key} is {settings.fcr_kw:g}, but its optimised batteries have {power_kw.sum():g} kW")
+        held_kw = power_kw * settings.fcr_kw / power_kw.sum()
+        try:
+            batteries.hold_back(held_kw, FCR_HOURS)
+        except ValueError as error:
+            raise InputError(f"{key}: {error}") from None
+        self.fcr_kw += np.bincount(batteries.building, held_kw, len(self.sites))
+
+
+def bus_of(site: Site, feeder: Feeder, scenario: Scenario) -> int:
+    grid, place = scenario.grid, f"{scenario.name}: buildings.{site.kind}.bus"
+    if site.bus is None and (grid.feeder or grid.file or grid.branches):
+        raise InputError(f'{place} is missing: say where on the feeder it is, such as "{feeder.buses[-1]}"')
+    try:
+        return feeder.bus_index(site.bus or feeder.default_bus)
+    except GridError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,62 @@
+"""The table that ends a run: who gained and who paid, and whether the grid and comfort held."""
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from market_sim.results.run import Run
+
+_COLUMNS = {
+    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation"),
+    "Imbalance": ("imbalance",),
+    "Tax, grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
+}
+
+
+def print_closing(run: Run) -> None:
+    console, kpis, summary = Console(highlight=False, markup=False, emoji=False), run.kpis, run.summary
+    scenario = summary["scenario"]
+    console.print(f"\n{summary['name']}: {scenario['days']} days from {scenario['start']}", style="bold")
+    console.print(_money(run))
+    lines = [
+        "Grid: {overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}, "
+        "voltage {min_voltage_pu:.3f} to {max_voltage_pu:.3f} pu."
+        if summary["feeder"]["branches"]
+        else "Grid: no feeder in this scenario.",
+        "Peak: {peak_import_kw:,.0f} kW import, {peak_export_kw:,.0f} kW export.",
+        "Comfort: {comfort_violation_kh:,.1f} kelvin-hours outside the bands. Battery wear: {wear_eur:,.2f} EUR.",
+    ]
+    breaches = {
+        "over_limit_kwh": "beyond an aggregator's limit",
+        "over_connection_kwh": "beyond a building's connection",
+        "curtailed_kwh": "curtailed by the DSO",
+        "ev_shortfall_kwh": "missing from EVs that left",
+    }
+    lines += [f"{kpis[name]:,.1f} kWh {words}." for name, words in breaches.items() if (kpis.get(name) or 0) >= 0.05]
+    notes = [line.format(**kpis) for line in lines]
+    if synthetic := [name.replace("_", "-") for name, source in summary["sources"].items() if source == "synthetic"]:
+        notes.append(f"Synthetic data: {', '.join(synthetic)}.")
+    notes += [*summary["foresight"], *(f"Repaired: {repair}" for repair in summary["repairs"])]
+    console.print("\n".join([*notes, f"Results: {run.folder}", f"Report:  {run.folder}/report.html"]), soft_wrap=True)
+
+
+def _money(run: Run) -> Table:
+    parties = run.parties
+    kind = run.buildings["kind"].reindex(parties.index)
+    label = kind.where(kind.notna(), pd.Series(parties.index, parties.index))
+    table = Table(caption="EUR received (+) or paid (-)", box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("Party", overflow="fold")
+    table.add_column("Role")
+    for heading in (*_COLUMNS, "Flex", "Net"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for (name, role), rows in parties.groupby([label, "role"], sort=False):
+        total = rows.drop(columns="role").sum()
+        if role == "external" and not total.any():
+            continue
+        parts = [sum(total.get(f"{category}_eur", 0.0) for category in group) for group in _COLUMNS.values()]
+        amounts = [*parts, total["net_eur"] - sum(parts), total["net_eur"]]
+        shown = f"{name} ({len(rows)})" if len(rows) > 1 else str(name)
+        table.add_row(Text(shown), str(role), *(f"{eur:+,.0f}" if abs(eur) >= 0.5 else "0" for eur in amounts))
+    return table

@@ -1,0 +1,99 @@
+"""All buildings of a run, and the messages to and from them."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import mesa
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.assets.base import Environment
+from agents.building import Building, Schedule
+from agents.desk import DOWN, UP, Desk
+from agents.forecasts import Outlook
+from agents.lp import SolverSettings
+from agents.messages.base import Post
+from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
+from agents.messages.realtime import Dispatch, FlexNow
+from agents.site import Site
+from agents.stock import Stock
+
+BUILDINGS = "buildings"
+"""The sender of what the buildings report together."""
+
+
+class Neighbourhood:
+    persistent = ("buildings", "stock")
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        post: Post,
+        sites: Sequence[Site],
+        environment: Environment,
+        solver: SolverSettings,
+        workers: int,
+    ) -> None:
+        self.post, self.workers = post, workers
+        self.buildings = [Building(model, site, environment.timeline, solver) for site in sites]
+        self.stock = Stock(sites, environment)
+        self._by_id = {building.id: building for building in self.buildings}
+        self._pool: ThreadPoolExecutor | None = None
+        self._views: dict[str, tuple[Ints, Ints, Ints]] = {}
+        self.on_offer = ~self.stock.control.rule_based[self.stock.control.building]
+        """Per device: whether its building lets others steer it."""
+
+    def prepare(self, outlook: Outlook, peak_kw: Floats, network_eur_per_mwh: Floats) -> None:
+        for building, slots, own_peak_kw in zip(self.buildings, self.stock.slots(outlook), peak_kw, strict=True):
+            building.prepare(outlook.day, slots, own_peak_kw, network_eur_per_mwh)
+
+    def plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:
+        """HiGHS releases the GIL, so threads solve side by side. Each building has its own basis, so order is free."""
+        requests = [self.post.send(request) for request in requests]
+        if self.workers > 1 and self._pool is None:
+            self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix="solver")
+        answers = (self._pool.map if self._pool else map)(self._plan, requests)
+        return [self.post.send(plan) for plan in answers]
+
+    def mandates(self, requests: Sequence[PlanRequest]) -> list[Mandate]:
+        return [self.post.send(self._by_id[request.recipient].mandate(self.post.send(request))) for request in requests]
+
+    def commit(self, commitments: Sequence[Commitment]) -> None:
+        schedules: dict[str, Schedule] = {c.recipient: self._by_id[c.recipient].commit(c) for c in commitments}
+        self.stock.adopt([schedules[building.id] for building in self.buildings])
+
+    def connect(self, party: str, members: Ints, steerable_only: bool) -> np.ndarray:
+        """Gives a party a view of some buildings' devices. Returns the devices' asset types."""
+        control = self.stock.control
+        devices = np.flatnonzero(np.isin(control.building, members) & (self.on_offer | (not steerable_only)))
+        self._views[party] = members, devices, np.searchsorted(members, control.building[devices])
+        return control.asset_type[devices]
+
+    def flex_now(self, party: str, desk: Desk) -> FlexNow:
+        members, devices, building = self._views[party]
+        flex = FlexNow(
+            sender=BUILDINGS,
+            recipient=party,
+            net_kw=desk.net_kw[members],
+            building=building,
+            up_kw=desk.room_kw[UP][devices],
+            down_kw=desk.room_kw[DOWN][devices],
+            up_eur_per_mwh=desk.price_eur_per_mwh[UP][devices],
+            down_eur_per_mwh=desk.price_eur_per_mwh[DOWN][devices],
+        )
+        return self.post.send(flex)
+
+    def obey(self, dispatches: Sequence[Dispatch], desk: Desk) -> None:
+        change_kw = np.zeros(len(desk.building))
+        for dispatch in dispatches:
+            change_kw[self._views[dispatch.sender][1]] = dispatch.change_kw
+        if change_kw.any():
+            desk.apply(change_kw)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _plan(self, request: PlanRequest) -> Plan:
+        return self._by_id[request.recipient].plan(request)

@@ -1,0 +1,1 @@
+"""What a run yields: its tables, its totals, and the folder that holds them."""

@@ -1,0 +1,97 @@
+"""The folder that a run streams into, and is resumed from."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from market_sim.errors import InputError
+from market_sim.files import whole_file, write_text
+from market_sim.results.run import SUMMARY, TABLES
+
+REPORT = "report.html"
+CHECKPOINT = "checkpoint.npz"
+FAILED_PROBLEM = "failed.lp"
+_LOCK = ".lock"
+
+
+class RunFolder:
+    """`summary.json` is written last, and marks the run as finished. Until then there is a checkpoint."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.checkpoint = path, path / CHECKPOINT
+        self._lock = FileLock(path / _LOCK, blocking=False)
+
+    @property
+    def is_finished(self) -> bool:
+        return (self.path / SUMMARY).exists()
+
+    def refuse_if_taken(self, resume: bool, overwrite: bool) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path}: this is a file, and results need a folder")
+        if overwrite or (resume and (self.is_finished or self.checkpoint.exists())):
+            return
+        if self.is_finished:
+            raise InputError(f"{self.path}: this folder holds a finished run. Choose another, or pass --overwrite.")
+        if self.checkpoint.exists():
+            raise InputError(f"{self.path}: this folder holds an unfinished run. Pass --resume, or --overwrite.")
+        if taken := [path.name for path in self._own_files() if path.exists()]:
+            raise InputError(
+                f"{self.path}: the run would replace {taken[0]}. Choose another folder, or pass --overwrite."
+            )
+
+    def __enter__(self) -> "RunFolder":
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"{self.path}: another run is writing to this folder") from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._lock.release()
+        if self.is_finished:
+            (self.path / _LOCK).unlink(missing_ok=True)
+
+    def clear(self) -> None:
+        """Removes what a run writes, and nothing else."""
+        for path in self._own_files():
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+
+    def discard_from(self, day: int) -> None:
+        """Removes what was written after the checkpoint."""
+        for draft in [*self.path.glob(".*.part"), *self.path.glob("*.parquet/.*.part")]:
+            draft.unlink()
+        for name in TABLES:
+            for part in (self.path / f"{name}.parquet").glob("day-*.parquet"):
+                if part.name >= _part_name(day):
+                    part.unlink()
+
+    def write_part(self, first_day: int, tables: dict[str, list[pa.Table]]) -> None:
+        for name, days in tables.items():
+            folder = self.path / f"{name}.parquet"
+            folder.mkdir(exist_ok=True)
+            table = pa.concat_tables(days).combine_chunks()
+            labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+            with whole_file(folder / _part_name(first_day)) as file:
+                # Without the Arrow schema, labels read back as plain text and not as categories.
+                pq.write_table(table, file, use_dictionary=labels, write_statistics=["time"], store_schema=False)
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        write_text(self.path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        self.checkpoint.unlink(missing_ok=True)
+
+    def _own_files(self) -> list[Path]:
+        names = [SUMMARY, CHECKPOINT, REPORT, FAILED_PROBLEM, *(f"{table}.parquet" for table in TABLES)]
+        return [self.path / name for name in names]
+
+
+def _part_name(first_day: int) -> str:
+    return f"day-{first_day:05d}.parquet"

@@ -1,0 +1,70 @@
+"""A day, or the part of it that has happened, settled and checked on the feeder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from agents.arrays import Floats
+from agents.control_room import Moves
+from agents.messages.congestion import FlexSettlement
+from agents.timeline import Timeline
+from grids import AcPowerFlow, NoConvergenceError
+from grids.ac import AcResult
+from market_sim.cast import Cast
+from market_sim.clearing.ledger import Ledger
+from market_sim.day import Day
+from market_sim.errors import InputError
+from market_sim.scenario.schema import Scenario
+
+
+class GridCheck:
+    """The AC power flow of the metered values."""
+
+    def __init__(self, cast: Cast, scenario: Scenario, timeline: Timeline) -> None:
+        self._scenario, self._timeline, self._flow = scenario, timeline, AcPowerFlow(cast.feeder)
+        count = len(cast.sites)
+        self._at_bus = sparse.csr_array(
+            (np.ones(count), (np.arange(count), cast.bus_of_building)), (count, len(cast.feeder.buses))
+        )
+
+    def solve(self, day: Day) -> AcResult:
+        grid, feeder, net_kw = self._scenario.grid, self._flow.feeder, day.net_kw[day.done]
+        active_kw = net_kw @ self._at_bus + grid.background_load * feeder.nominal_kw
+        reactive_kvar = grid.reactive_kvar(net_kw) @ self._at_bus + grid.background_load * feeder.nominal_kvar
+        try:
+            return self._flow.solve(active_kw, reactive_kvar)
+        except NoConvergenceError as error:
+            time = self._timeline.times[day.ptus.start + error.step].tz_convert(self._timeline.timezone)
+            raise InputError(
+                f"{self._scenario.name}: [grid]: the feeder cannot carry the {active_kw[error.step].sum():,.0f} kW "
+                f"of {time:%Y-%m-%d %H:%M} at any voltage. Check its impedances and the buildings' sizes."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """It reads the agents' logs of the day, so use it before the model steps on."""
+
+    cast: Cast
+    timeline: Timeline
+    day: Day
+    ledger: Ledger
+    flex_settlements: list[FlexSettlement]
+    grid: AcResult
+
+    @cached_property
+    def balancing_kw(self) -> Floats:
+        return self._by_building(lambda moves: moves.balancing_kw)
+
+    @cached_property
+    def reserve_kw(self) -> Floats:
+        return self._by_building(lambda moves: moves.reserve_kw)
+
+    def _by_building(self, pick: Callable[[Moves], Floats]) -> Floats:
+        change_kw = np.zeros_like(self.day.net_kw)
+        for aggregator in self.cast.aggregators:
+            change_kw[:, self.cast.members[aggregator.id]] = pick(aggregator.control_room.today)
+        return change_kw[self.day.done]

@@ -1,0 +1,158 @@
+"""A day's outcome as rows of the result tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from agents.arrays import Floats
+from agents.timeline import PTU_H
+from market_sim.clearing.ledger import CATEGORIES
+from market_sim.results.outcome import Outcome
+
+_TIME = pa.timestamp("ns", tz="UTC")
+
+
+def day_tables(outcome: Outcome, with_assets: bool = True) -> dict[str, pa.Table]:
+    times = outcome.timeline.times.asi8[outcome.day.ptus][outcome.day.done]
+    builders = {
+        "prices": _prices,
+        "meters": _meters,
+        "positions": _positions,
+        "ledger": _ledger,
+        "aggregators": _aggregators,
+        "feeder": _feeder,
+        "branches": _branches,
+        "buses": _buses,
+        **({"assets": _assets} if with_assets else {}),
+    }
+    return {name: build(outcome, times) for name, build in builders.items()}
+
+
+def _labels(names: Sequence[str], positions: ArrayLike) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(pa.array(positions, pa.int32()), pa.array(names, pa.string()))
+
+
+def _long(times: np.ndarray, keys: dict[str, Sequence[str]], values: dict[str, Floats]) -> pa.Table:
+    """One row per PTU and entity, from arrays of (PTUs, entities). Rows beyond `times` have not happened."""
+    count = len(next(iter(keys.values()))) if keys else 1
+    columns = {"time": pa.array(np.repeat(times, count), _TIME)}
+    for key, names in keys.items():
+        distinct = {name: position for position, name in enumerate(dict.fromkeys(names))}
+        columns[key] = _labels(list(distinct), np.tile(np.array([distinct[name] for name in names], int), len(times)))
+    return pa.table(columns | {name: array[: len(times)].flatten() for name, array in values.items()})
+
+
+def _prices(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day = outcome.day
+    kinds = ("day_ahead", "shortage", "surplus", "up", "down", "signal_shortage", "signal_surplus")
+    table = _long(times, {}, {f"{kind}_eur_per_mwh": getattr(day, f"{kind}_eur_per_mwh") for kind in kinds})
+    return table.add_column(4, "regulation_state", pa.array(day.regulation_state[day.done].astype(np.int64)))
+
+
+def _meters(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day, cast = outcome.day, outcome.cast
+    power_kw = {
+        "net_kwh": day.net_kw,
+        "planned_kwh": day.planned_kw,
+        "balancing_kwh": outcome.balancing_kw,
+        "reserve_kwh": outcome.reserve_kw,
+        "curtailed_kwh": cast.dso.today.curtailed_kw,
+    }
+    return _long(times, {"building": [site.id for site in cast.sites]}, _as_energy(power_kw))
+
+
+def _positions(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day = outcome.day
+    power_kw = {
+        f"{name}_kwh": getattr(day, f"{name}_kw") for name in ("programme", "adjustment", "metered", "imbalance")
+    }
+    return _long(times, {"brp": [brp.id for brp in outcome.cast.brps]}, _as_energy(power_kw))
+
+
+def _ledger(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    step, payer, payee, category, amount_eur = outcome.ledger.entries()
+    parties = outcome.ledger.parties
+    columns = {
+        "time": pa.array(times[step], _TIME),
+        "payer": _labels(parties, payer),
+        "payee": _labels(parties, payee),
+        "category": _labels(list(CATEGORIES), category),
+        "amount_eur": amount_eur,
+    }
+    return pa.table(columns)
+
+
+def _aggregators(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day, cast, rows = outcome.day, outcome.cast, []
+    for aggregator in cast.aggregators:
+        moves, members, limit_kw = (
+            aggregator.control_room.today,
+            cast.members[aggregator.id],
+            aggregator.settings.limit_kw,
+        )
+        row = {
+            "net_kw": day.net_kw[:, members].sum(axis=1),
+            "planned_kw": day.planned_kw[:, members].sum(axis=1),
+            "limit_kw": np.full(day.length, np.nan if limit_kw is None else float(limit_kw)),
+            "flex_ordered_kw": np.zeros(day.length) if aggregator.order is None else aggregator.order.ordered_kw,
+            "afrr_up_kw": moves.called_up_kw,
+            "afrr_down_kw": moves.called_down_kw,
+            "local_eur_per_mwh": moves.local_eur_per_mwh,
+        }
+        rows.append(row)
+    values = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
+    return _long(times, {"aggregator": [aggregator.id for aggregator in cast.aggregators]}, values)
+
+
+def _feeder(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day, grid = outcome.day, outcome.grid
+    values = {
+        "net_kw": day.net_kw.sum(axis=1),
+        "planned_kw": day.planned_kw.sum(axis=1),
+        "loss_kw": grid.loss_kw,
+        "overload_kw": grid.overload_kw.sum(axis=1),
+        "max_loading": grid.loading.max(axis=1, initial=0.0),
+        "min_voltage_pu": grid.voltage_pu.min(axis=1),
+        "max_voltage_pu": grid.voltage_pu.max(axis=1),
+        "temperature_c": day.weather.temperature_c,
+        "ghi_w_per_m2": day.weather.ghi_w_per_m2,
+    }
+    return _long(times, {}, values)
+
+
+def _branches(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    grid = outcome.grid
+    values = {"power_kw": grid.power_kw, "loading": grid.loading, "overload_kw": grid.overload_kw}
+    return _long(times, {"branch": [branch.id for branch in outcome.cast.feeder.branches]}, values)
+
+
+def _buses(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    return _long(times, {"bus": outcome.cast.feeder.buses}, {"voltage_pu": outcome.grid.voltage_pu})
+
+
+def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    """Flows are consumption, so each carrier but electricity and gas sums to zero over a building."""
+    cast, steps = outcome.cast, len(times)
+    groups = cast.stock.groups
+    count, first = sum(group.count for group in groups), 0
+    flows_kw = {name: np.zeros((steps, count)) for name in ("electricity", "planned_electricity")}
+    readings: dict[str, Floats] = {}
+    for group, log in zip(groups, cast.stock.log, strict=True):
+        own, first = slice(first, first + group.count), first + group.count
+        flows_kw["planned_electricity"][:, own] = group.plan["electricity_kw"][:, :steps].T
+        for carrier in group.flow_kw:
+            flows_kw.setdefault(carrier, np.zeros((steps, count)))[:, own] = log[f"{carrier}_kw"][:steps]
+        for name in group.readings:
+            readings.setdefault(name, np.full((steps, count), np.nan))[:, own] = log[name][:steps]
+    keys = {
+        "building": [cast.sites[index].id for group in groups for index in group.building],
+        "asset": [str(asset.id) for group in groups for asset in group.assets],
+        "type": [asset.type for group in groups for asset in group.assets],
+    }
+    return _long(times, dict(keys), _as_energy({f"{name}_kwh": power for name, power in flows_kw.items()}) | readings)
+
+
+def _as_energy(power_kw: dict[str, Floats]) -> dict[str, Floats]:
+    return {name: values * PTU_H for name, values in power_kw.items()}

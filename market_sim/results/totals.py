@@ -1,0 +1,170 @@
+"""Running totals over the days of a run, and the KPIs that follow from them."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.timeline import PTU_H
+from market_sim.cast import Cast
+from market_sim.clearing.ledger import CATEGORIES
+from market_sim.clearing.settlement_flex import afrr_shortfall_kw
+from market_sim.results.outcome import Outcome
+from market_sim.scenario.schema import Scenario
+
+NEGLIGIBLE_KW = 1e-4
+ALWAYS_REPORTED = ("comfort_violation_kh", "generated_kwh", "spilled_kwh", "wear_eur")
+FEEDER_ROLES = ("building", "aggregator", "brp")
+
+
+class Totals:
+    persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading")
+
+    def __init__(self, cast: Cast, scenario: Scenario) -> None:
+        self.cast, self.scenario = cast, scenario
+        self.net_eur = np.zeros((len(cast.roles), len(CATEGORIES)))
+        self.sums: dict[str, float] = {}
+        self.highest: dict[str, float] = {}
+        self._asset_totals = sorted({*ALWAYS_REPORTED, *(name for group in cast.stock.groups for name in group.totals)})
+        self.by_building: dict[str, Floats] = {}
+        self.peak_kw, self.peak_loading = np.zeros(len(cast.sites)), np.zeros(len(cast.feeder.branches))
+
+    def add(self, outcome: Outcome) -> None:
+        """Makes new containers, so that a shallow copy can look ahead without changing this one."""
+        net_kw, grid = outcome.day.net_kw[outcome.day.done], outcome.grid
+        self.net_eur = self.net_eur + outcome.ledger.net_eur()
+        day_sums = {**self._energy(outcome), **self._market(outcome), **self._grid(outcome)}
+        self.sums = {name: self.sums.get(name, 0) + value for name, value in day_sums.items()}
+        self.by_building = {
+            name: self.by_building.get(name, 0.0) + own for name, own in self._buildings(outcome).items()
+        }
+        highs = {
+            "peak_import_kw": max(net_kw.sum(axis=1).max(), 0),
+            "peak_export_kw": max(-net_kw.sum(axis=1).min(), 0),
+            "max_voltage_pu": grid.voltage_pu.max(),
+            "minus_min_voltage_pu": -grid.voltage_pu.min(),
+        }
+        self.highest = {name: max(self.highest.get(name, -np.inf), float(value)) for name, value in highs.items()}
+        self.peak_kw = np.maximum(self.peak_kw, net_kw.max(axis=0))
+        self.peak_loading = np.maximum(self.peak_loading, grid.loading.max(axis=0))
+
+    def parties(self) -> dict[str, dict[str, Any]]:
+        return {
+            party: {
+                "role": role,
+                "net_eur": float(amounts.sum()),
+                "by_category_eur": {name: float(eur) for name, eur in zip(CATEGORIES, amounts, strict=True) if eur},
+            }
+            for (party, role), amounts in zip(self.cast.roles.items(), self.net_eur, strict=True)
+        }
+
+    def buildings(self) -> dict[str, dict[str, Any]]:
+        cast = self.cast
+        return {
+            site.id: {
+                "kind": site.kind,
+                "aggregator": site.aggregator,
+                "brp": cast.brps[int(cast.in_brp[index].argmax())].id,
+                "bus": cast.feeder.buses[cast.bus_of_building[index]],
+                "control": "rule_based" if site.rule_based else "optimised",
+                "peak_import_kw": float(self.peak_kw[index]),
+                **{name: float(values[index]) for name, values in self.by_building.items()},
+            }
+            for index, site in enumerate(cast.sites)
+        }
+
+    def kpis(self) -> dict[str, float | None]:
+        if not self.sums:
+            return {}
+        kpis: dict[str, Any] = {**{name: float(own.sum()) for name, own in self.by_building.items()}, **self.sums}
+        kpis |= self.highest
+        kpis["min_voltage_pu"] = -kpis.pop("minus_min_voltage_pu")
+        kpis["state_2_share"] = kpis.pop("state_2_ptus") / kpis["ptus"]
+        return {**self._money(kpis["wear_eur"]), **kpis, **self._ratios(kpis), **self._reinforcement()}
+
+    def _money(self, wear_eur: float) -> dict[str, float]:
+        role, net_eur = np.array(list(self.cast.roles.values())), self.net_eur.sum(axis=1)
+        by_role = {f"{name}_net_eur": float(net_eur[role == name].sum()) for name in (*FEEDER_ROLES, "dso")}
+        own_brps = self.net_eur[role == "brp"].sum(axis=0)
+        return {
+            "cost_eur": wear_eur - float(net_eur[np.isin(role, FEEDER_ROLES)].sum()),
+            **by_role,
+            **{f"{name}_net_eur": float(own_brps[list(CATEGORIES).index(name)]) for name in ("day_ahead", "imbalance")},
+        }
+
+    def _ratios(self, kpis: dict[str, float]) -> dict[str, float | None]:
+        imported, exported, generated = kpis["feeder_import_kwh"], kpis["feeder_export_kwh"], kpis["generated_kwh"]
+        used, factors = generated + imported - exported, self.scenario.emissions
+        return {
+            "self_sufficiency": max(1 - imported / used, 0.0) if used > NEGLIGIBLE_KW else None,
+            "self_consumption": max(1 - exported / generated, 0.0) if generated > NEGLIGIBLE_KW else None,
+            "co2_kg": (imported * factors.electricity_kg_per_mwh + kpis["gas_kwh"] * factors.gas_kg_per_mwh) / 1000,
+        }
+
+    def _reinforcement(self) -> dict[str, float]:
+        over = self.peak_loading > 1
+        missing_kva = float((self.peak_loading[over] - 1) @ self.cast.feeder.ratings_kva[over])
+        return {
+            "max_loading": float(self.peak_loading.max(initial=0.0)),
+            "reinforcement_kva": missing_kva,
+            "reinforcement_eur_per_year": missing_kva * self.scenario.dso.reinforcement_eur_per_kva_year,
+        }
+
+    def _buildings(self, outcome: Outcome) -> dict[str, Floats]:
+        day, stock = outcome.day, self.cast.stock
+        net_kw = day.net_kw[day.done]
+        return {
+            "import_kwh": np.maximum(net_kw, 0).sum(axis=0) * PTU_H,
+            "export_kwh": np.maximum(-net_kw, 0).sum(axis=0) * PTU_H,
+            "gas_kwh": stock.today_by_building("gas_kw", day.steps) * PTU_H,
+            "over_connection_kwh": _beyond(net_kw, self.cast.connection_kw).sum(axis=0) * PTU_H,
+            "curtailed_kwh": self.cast.dso.today.curtailed_kw[day.done].sum(axis=0) * PTU_H,
+            **{name: stock.today_by_building(name, day.steps) for name in self._asset_totals},
+        }
+
+    def _energy(self, outcome: Outcome) -> dict[str, float]:
+        day = outcome.day
+        net_kw = day.net_kw[day.done]
+        limited = [(self.cast.members[a.id], a.settings.limit_kw) for a in self.cast.aggregators]
+        beyond = [_beyond(net_kw[:, members].sum(axis=1), limit) for members, limit in limited if limit is not None]
+        beyond_kw = sum(beyond, start=np.zeros(day.steps))
+        return {
+            "ptus": day.steps,
+            "feeder_import_kwh": _kwh(np.maximum(net_kw.sum(axis=1), 0)),
+            "feeder_export_kwh": _kwh(np.maximum(-net_kw.sum(axis=1), 0)),
+            "over_limit_kwh": _kwh(beyond_kw),
+            "over_limit_ptus": int(np.count_nonzero(beyond_kw)),
+        }
+
+    def _market(self, outcome: Outcome) -> dict[str, float]:
+        cast, day, settlements = self.cast, outcome.day, outcome.flex_settlements
+        moves = [aggregator.control_room.today for aggregator in cast.aggregators]
+        return {
+            "imbalance_kwh": _kwh(np.abs(day.imbalance_kw)),
+            "balancing_kwh": _kwh(np.abs(outcome.balancing_kw)),
+            "afrr_called_kwh": sum(_kwh(own.called_up_kw + own.called_down_kw) for own in moves),
+            "afrr_shortfall_kwh": sum(_kwh(afrr_shortfall_kw(cast, own, day)) for own in cast.aggregators),
+            "flex_ordered_kwh": float(sum(settlement.ordered_kwh for settlement in settlements)),
+            "flex_shortfall_kwh": float(sum(settlement.shortfall_kwh for settlement in settlements)),
+            "flex_intraday_kwh": _kwh(cast.dso.today.bought_kw),
+            "state_2_ptus": int(np.count_nonzero(day.regulation_state == 2)),
+        }
+
+    def _grid(self, outcome: Outcome) -> dict[str, float]:
+        grid, limits = outcome.grid, self.scenario.grid
+        return {
+            "overload_kwh": _kwh(grid.overload_kw),
+            "overload_ptus": int(np.count_nonzero((grid.overload_kw > NEGLIGIBLE_KW).any(axis=1))),
+            "undervoltage_bus_ptus": int(np.count_nonzero(grid.voltage_pu < limits.min_voltage_pu - 1e-9)),
+            "overvoltage_bus_ptus": int(np.count_nonzero(grid.voltage_pu > limits.max_voltage_pu + 1e-9)),
+            "loss_kwh": _kwh(grid.loss_kw),
+        }
+
+
+def _beyond(power_kw: Floats, limit_kw: Floats | float) -> Floats:
+    beyond_kw = np.abs(power_kw) - limit_kw
+    return np.where(beyond_kw > NEGLIGIBLE_KW, beyond_kw, 0.0)
+
+
+def _kwh(power_kw: Floats) -> float:
+    return float(power_kw.sum()) * PTU_H

@@ -1,0 +1,148 @@
+"""Running a scenario to its end, in memory or into a folder."""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from agents.lp import SolveError
+from market_sim import checkpoint
+from market_sim.errors import InputError
+from market_sim.model import MarketModel
+from market_sim.results.folder import FAILED_PROBLEM, RunFolder
+from market_sim.results.outcome import Outcome
+from market_sim.results.run import Run, open_run
+from market_sim.results.summary import summarise
+from market_sim.results.tables import day_tables
+from market_sim.scenario.loading import ScenarioLike, load_scenario
+from market_sim.scenario.presets import DEFAULT
+
+Progress = Callable[[int, int], None]
+DAYS_PER_PART = 7
+MOST_BUFFERED_BYTES = 32_000_000
+
+
+def run(
+    scenario: ScenarioLike = DEFAULT,
+    out: str | Path | None = None,
+    *,
+    workers: int = 1,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulates a scenario. With `out`, results stream to that folder; without, they stay in memory.
+
+    `resume` continues an unfinished run in `out`. `progress` is called with the days done and the days in all.
+    """
+    started = time.perf_counter()
+    if workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}")
+    if resume and (overwrite or out is None):
+        raise InputError("resuming needs the run's folder (--out), and cannot be combined with --overwrite")
+    folder = None if out is None else RunFolder(Path(out))
+    if folder is not None:
+        folder.refuse_if_taken(resume, overwrite)
+    # The model reads and checks all input, so bad input leaves an earlier run as it was.
+    model = MarketModel(load_scenario(scenario), workers)
+    if folder is None:
+        recorder = Recorder(model)
+        _simulate(model, progress, None)
+        return Run(summarise(model, time.perf_counter() - started), recorder.tables())
+    with folder:
+        folder.refuse_if_taken(resume, overwrite)
+        return _run_into(folder, model, resume, started, progress)
+
+
+class Recorder:
+    """Keeps the tables of the days that have ended."""
+
+    def __init__(self, model: MarketModel) -> None:
+        self.days: dict[str, list[pa.Table]] = defaultdict(list)
+        self._with_assets = model.setup.output.assets
+        model.on_day_end.append(self.add)
+
+    def add(self, outcome: Outcome) -> None:
+        for name, table in day_tables(outcome, self._with_assets).items():
+            self.days[name].append(table)
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {name: pa.concat_tables(days) for name, days in self.days.items()}
+
+
+class _Streamer(Recorder):
+    """Writes the days to disk in parts, with a checkpoint after each."""
+
+    def __init__(self, model: MarketModel, folder: RunFolder, first_day: int, started: float) -> None:
+        super().__init__(model)
+        self._model, self._folder, self._first_day, self._started = model, folder, first_day, started
+
+    def add(self, outcome: Outcome) -> None:
+        super().add(outcome)
+        next_day = outcome.day.number + 1
+        is_full = sum(table.nbytes for days in self.days.values() for table in days) > MOST_BUFFERED_BYTES
+        if is_full or next_day - self._first_day == DAYS_PER_PART or not self._model.running:
+            self._folder.write_part(self._first_day, self.days)
+            self.days.clear()
+            self._first_day = next_day
+            if self._model.running:
+                self.save_checkpoint()
+
+    def save_checkpoint(self) -> None:
+        header = {**_identity(self._model), "next_day": self._first_day, "total_s": time.perf_counter() - self._started}
+        checkpoint.save(self._folder.checkpoint, self._model if self._first_day else None, header)
+
+
+def _run_into(folder: RunFolder, model: MarketModel, resume: bool, started: float, progress: Progress | None) -> Run:
+    if resume and folder.is_finished:
+        finished = open_run(folder.path)
+        _refuse_another_run(folder, model, finished.summary)
+        return finished
+    if resume and folder.checkpoint.exists():
+        saved = checkpoint.Checkpoint.read(folder.checkpoint)
+        _refuse_another_run(folder, model, saved.header)
+        saved.restore(model)
+        folder.discard_from(saved.header["next_day"])
+        started -= saved.header["total_s"]
+        _Streamer(model, folder, saved.header["next_day"], started)
+    else:
+        folder.clear()
+        _Streamer(model, folder, 0, started).save_checkpoint()
+    _simulate(model, progress, folder.path)
+    result = Run(summarise(model, time.perf_counter() - started), folder.path)
+    folder.finish(result.summary)
+    return result
+
+
+def _simulate(model: MarketModel, progress: Progress | None, folder: Path | None) -> None:
+    if progress is not None:
+        progress(int(model.timeline.day[model.ptu]), model.timeline.days)
+        model.on_day_end.append(lambda outcome: progress(outcome.day.number + 1, model.timeline.days))
+    try:
+        while model.running:
+            model.step()
+    except SolveError as error:
+        path = (folder or Path(tempfile.mkdtemp(prefix="market-sim-"))) / FAILED_PROBLEM
+        error.write_lp(path)
+        raise SolveError(f"{error}. The problem is in {path}") from None
+    finally:
+        model.close()
+
+
+def _identity(model: MarketModel) -> dict[str, Any]:
+    return {"scenario": model.setup.model_dump(mode="json"), "checksums": model.inputs.checksums}
+
+
+def _refuse_another_run(folder: RunFolder, model: MarketModel, saved: dict[str, Any]) -> None:
+    # Validating the saved scenario gives it the defaults of any keys that were added since.
+    before, now = load_scenario(saved["scenario"]), model.setup
+    changed = [key for key, value in now.model_dump().items() if value != before.model_dump(include={key})[key]]
+    changed += [
+        path for path, checksum in model.inputs.checksums.items() if saved["checksums"].get(path, checksum) != checksum
+    ]
+    if changed:
+        raise InputError(f"{folder.path}: cannot resume, since the run there differs in {', '.join(changed)}")

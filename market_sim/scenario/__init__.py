@@ -1,0 +1,1 @@
+"""Scenarios: what can be set, and how a file, a preset or dotted keys set it."""

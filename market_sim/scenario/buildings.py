@@ -1,0 +1,154 @@
+"""The scenario's `[[buildings]]` entries, and the separate buildings that each stands for."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+
+from agents.assets.base import ASSET_TYPES, GAS, Asset
+from agents.parties import known_asset_type
+from agents.randomness import stream
+from agents.settings import Id, Positive, Settings
+from agents.site import UNLIMITED_KW, Site
+from agents.tariffs import Emissions, Objective, Tariff, Terms
+
+MAX_BUILDINGS = 100_000
+MAX_ASSETS = 500
+
+
+@cache
+def _load_plugins() -> None:
+    for plugin in entry_points(group="market_sim.assets"):
+        plugin.load()
+
+
+def _as_its_type(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, dict):
+        return value
+    _load_plugins()
+    if not isinstance(value.get("type"), str):
+        raise ValueError(f"an asset needs a type, one of {', '.join(sorted(ASSET_TYPES))}")
+    return ASSET_TYPES[known_asset_type(value["type"])].model_validate(value, context=info.context)
+
+
+def _bus_name(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(_as_its_type)]
+BusName = Annotated[Id, BeforeValidator(_bus_name)]
+
+
+class BuildingSettings(Settings):
+    """One building, or `count` of a kind."""
+
+    id: Id
+    """Its name. Copies are named `id-1`, `id-2` and so on."""
+    count: Annotated[int, Field(ge=0, le=MAX_BUILDINGS)] = 1
+    """Number of copies. Each has its own random demand."""
+    aggregator: Id | None = None
+    """May be left out if there is only one."""
+    bus: Annotated[list[BusName], Field(min_length=1)] | None = None
+    """Its bus, or a list that the copies take in turn. Needed if the scenario has a feeder."""
+    connection_kw: Annotated[Positive, Field(le=UNLIMITED_KW)] | None = None
+    """The most it may import or export. By default there is no limit."""
+    control: Literal["optimised", "rule_based"] | None = None
+    """By default the scenario's."""
+    spread: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Makes the copies differ: each asset's size is scaled by a factor drawn between 1 - spread and 1 + spread."""
+    tariff: Tariff | None = None
+    """Replaces the scenario's tariff, as a whole."""
+    objective: Objective | None = None
+    """Replaces the scenario's objective, as a whole."""
+    assets: Annotated[list[AnyAsset], Field(max_length=MAX_ASSETS)] = Field(default_factory=list)
+    """Written as `[[buildings.assets]]`."""
+
+    @field_validator("bus", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return value if value is None or isinstance(value, list) else [value]
+
+    @field_validator("assets")
+    @classmethod
+    def _named(cls, assets: list[Asset]) -> list[Asset]:
+        seen: Counter[str] = Counter()
+        named = []
+        for asset in assets:
+            seen[asset.type] += asset.id is None
+            by_type = asset.type if seen[asset.type] == 1 else f"{asset.type}-{seen[asset.type]}"
+            named.append(asset.model_copy(update={"id": asset.id or by_type, "type": asset.type}))
+        refuse_repeats([str(asset.id) for asset in named], "assets")
+        return named
+
+    @model_validator(mode="after")
+    def _refers_backward(self) -> Self:
+        for position, asset in enumerate(self.assets):
+            earlier = {other.id for other in self.assets[:position]}
+            for other in (asset.only_with, asset.unless):
+                if other is not None and other not in earlier:
+                    raise ValueError(f'asset "{asset.id}" depends on "{other}", which is not listed before it')
+        return self
+
+    def names(self) -> list[str]:
+        return [self.id] if self.count == 1 else [f"{self.id}-{number}" for number in range(1, self.count + 1)]
+
+    def sites(self, seed: int, aggregator: str, control: str, defaults: Terms) -> list[Site]:
+        emissions: Emissions = defaults.emissions
+        terms = Terms(self.tariff or defaults.tariff, self.objective or defaults.objective, emissions)
+        sites = [
+            Site(
+                id=name,
+                aggregator=self.aggregator or aggregator,
+                bus=self.bus[index % len(self.bus)] if self.bus else None,
+                connection_kw=self.connection_kw or UNLIMITED_KW,
+                rule_based=(self.control or control) == "rule_based",
+                terms=terms,
+                assets=tuple(self._sized(asset, seed, name) for asset in assets),
+                kind=self.id,
+            )
+            for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
+        ]
+        for site in {tuple(asset.id for asset in site.assets): site for site in sites}.values():
+            _check(site)
+        return sites
+
+    def _assets_per_copy(self, seed: int) -> list[list[Asset]]:
+        """A larger share keeps the copies of a smaller one, so that scenarios stay comparable."""
+        has: dict[str | None, np.ndarray] = {}
+        for asset in self.assets:
+            eligible = np.ones(self.count, dtype=bool)
+            if asset.only_with is not None:
+                eligible &= has[asset.only_with]
+            if asset.unless is not None:
+                eligible &= ~has[asset.unless]
+            order = stream(seed, self.id, str(asset.id), "share").permutation(self.count)
+            has[asset.id] = np.zeros(self.count, dtype=bool)
+            has[asset.id][order[eligible[order]][: int(asset.share * eligible.sum() + 0.5)]] = True
+        return [[asset for asset in self.assets if has[asset.id][copy]] for copy in range(self.count)]
+
+    def _sized(self, asset: Asset, seed: int, building: str) -> Asset:
+        if not self.spread or not asset.varies:
+            return asset
+        factor = stream(seed, building, str(asset.id), "size").uniform(1 - self.spread, 1 + self.spread)
+        sizes = {name: getattr(asset, name) for name in asset.varies}
+        return asset.model_copy(update={name: size * factor for name, size in sizes.items() if size is not None})
+
+
+def _check(site: Site) -> None:
+    for asset in site.assets:
+        try:
+            asset.check(site.assets)
+        except ValueError as error:
+            raise ValueError(f'asset "{asset.id}" of building "{site.id}": {error}') from None
+        if GAS in asset.carriers() and site.terms.tariff.gas_eur_per_mwh is None:
+            raise ValueError(f'building "{site.id}" burns gas in "{asset.id}", so its tariff needs gas_eur_per_mwh')
+
+
+def refuse_repeats(ids: Sequence[str], what: str) -> None:
+    repeated = [name for name, count in Counter(ids).items() if count > 1]
+    if repeated:
+        raise ValueError(f'two {what} are called "{repeated[0]}"')

@@ -1,0 +1,79 @@
+"""Dotted keys, which address a list's entries by id: `buildings.home.assets.battery.power_kw`."""
+
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from market_sim.errors import InputError
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML would read it, or else the text itself. `null` puts a key back to its default."""
+    if text.strip() == "null":
+        return None
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set {text}: write it as KEY=VALUE, such as "dso.congestion=none"')
+    return key.strip(), parse_value(value)
+
+
+def set_values(given: dict[str, Any], resolved: dict[str, Any], values: Mapping[str, Any]) -> None:
+    """Changes `given`, the keys that were set. `resolved` has the defaults too, for lists that were left out."""
+    for key, value in values.items():
+        if not _set(given, resolved, key, value.item() if isinstance(value, np.generic) else value, key):
+            raise InputError(f"{key}: no entry matches this key")
+
+
+def _set(table: Any, resolved: Any, rest: str, value: Any, key: str) -> bool:
+    if isinstance(table, list):
+        return _set_in_entries(table, resolved, rest, value, key)
+    if not isinstance(table, dict):
+        raise InputError(f"{key}: {key.removesuffix(rest).rstrip('.')} is a value, not a table")
+    name, _, rest = rest.partition(".")
+    if not rest:
+        if value is None and isinstance(resolved, dict) and name in resolved:
+            table.pop(name, None)
+        else:
+            table[name] = value
+        return True
+    inner = resolved.get(name) if isinstance(resolved, dict) else None
+    if table.get(name) is None:
+        table[name] = [dict(entry) for entry in inner] if _has_entries(inner) else {}
+    return _set(table[name], inner, rest, value, key)
+
+
+def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, key: str) -> bool:
+    if not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f"{key}: set the whole list, such as [1, 2]")
+    ids = [str(entry.get("id")) for entry in entries]
+    # An id may hold dots itself, so the longest that fits is meant.
+    name = max((known for known in ["*", *ids] if rest.startswith(f"{known}.")), key=len, default=None)
+    if name is None:
+        if "*" in key.removesuffix(rest):
+            return False
+        asked = rest.partition(".")[0]
+        cause = "is an entry: add the key to set" if rest in ids else f"is not an id here{suggestion(asked, ids)}"
+        raise InputError(f'{key}: "{asked}" {cause}. The ids are {", ".join(ids) or "none"}')
+    twins = resolved if isinstance(resolved, list) and len(resolved) == len(entries) else [None] * len(entries)
+    chosen = [(entry, twin) for entry, twin, own in zip(entries, twins, ids, strict=True) if name in ("*", own)]
+    return sum(_set(entry, twin, rest[len(name) + 1 :], value, key) for entry, twin in chosen) > 0
+
+
+def _has_entries(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    close = get_close_matches(word.lower(), known, n=1)
+    return f' (did you mean "{close[0]}"?)' if close else ""

@@ -1,0 +1,161 @@
+"""The top level of a scenario."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import Field, field_validator, model_validator
+
+from agents.forecasts import ForecastSettings
+from agents.lp import SolverSettings
+from agents.parties import AggregatorSettings, BrpSettings, DsoSettings
+from agents.settings import Settings, Timezone
+from agents.site import Site
+from agents.source import Source
+from agents.tariffs import Emissions, Objective, Tariff, Terms
+from market_sim.clearing.settings import MarketSettings
+from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, refuse_repeats
+from market_sim.scenario.grid import GridSettings
+from market_sim.scenario.keys import set_values
+from market_sim.scenario.problems import validated
+
+FORMAT = 1
+MAX_DAYS = 10_000
+STANDING_PARTIES = {"dso": "dso", "tso": "tso", "exchange": "external", "state": "external", "gas_supplier": "external"}
+
+
+class DataSettings(Settings):
+    """Published series. What is left out is synthetic."""
+
+    day_ahead: Source | None = None
+    """Day-ahead prices."""
+    imbalance: Source | None = None
+    """Imbalance prices. They need the day-ahead prices that go with them."""
+    weather: Source | None = None
+    """Temperature, irradiance and wind."""
+
+    @model_validator(mode="after")
+    def _prices_belong_together(self) -> Self:
+        if self.imbalance is not None and self.day_ahead is None:
+            raise ValueError("published imbalance prices need published day-ahead prices: give day_ahead too")
+        return self
+
+
+class Location(Settings):
+    """Where the feeder is, for the position of the sun."""
+
+    latitude: Annotated[float, Field(ge=-66, le=66)]
+    """Degrees north."""
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+    """Degrees east."""
+
+
+class OutputSettings(Settings):
+    """Tables that a large run can do without."""
+
+    assets: bool = True
+    """Whether to write each asset's flows and state in each PTU."""
+
+
+class Scenario(Settings):
+    """Everything that defines a run."""
+
+    format: int = FORMAT
+    """The version of the file format."""
+    name: str = "Scenario"
+    """The title of its report."""
+    description: str = ""
+    """A sentence on what it is."""
+    start: Annotated[date, Field(ge=date(1980, 1, 1), le=date(2100, 1, 1))] = date(2023, 1, 16)
+    """The first delivery day."""
+    days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = 7
+    """How many days to simulate."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Scenarios with the same seed share their weather, loads and modelled market."""
+    timezone: Timezone = "Europe/Amsterdam"
+    """The clock of delivery days, tariffs and habits."""
+    control: Literal["optimised", "rule_based"] = "optimised"
+    """Whether buildings follow a least-cost plan, or simple rules and no one's requests."""
+    location: Location | None = None
+    """By default that of the weather file, or else De Bilt."""
+    data: DataSettings = DataSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    market: MarketSettings = MarketSettings()
+    grid: GridSettings = GridSettings()
+    dso: DsoSettings = DsoSettings()
+    tariff: Tariff = Tariff()
+    objective: Objective = Objective()
+    emissions: Emissions = Emissions()
+    solver: SolverSettings = SolverSettings()
+    output: OutputSettings = OutputSettings()
+    brps: Annotated[list[BrpSettings], Field(min_length=1)] = Field(default=[BrpSettings(id="brp")])
+    """By default one, called `brp`."""
+    aggregators: Annotated[list[AggregatorSettings], Field(min_length=1)] = Field(
+        default=[AggregatorSettings(id="aggregator")]
+    )
+    """By default one, called `aggregator`."""
+    buildings: list[BuildingSettings]
+    """At least one."""
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, number: int) -> int:
+        if number != FORMAT:
+            raise ValueError(f"this release reads format {FORMAT}, not {number}")
+        return number
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            raise ValueError(f'write the date as year-month-day, such as 2023-01-16, not "{value}"')
+        return date.fromisoformat(value) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _parties_fit_together(self) -> Self:
+        count = sum(building.count for building in self.buildings)
+        if not 1 <= count <= MAX_BUILDINGS:
+            raise ValueError(f"a scenario holds from 1 to {MAX_BUILDINGS:,} buildings, not {count:,}")
+        brps, aggregators = [brp.id for brp in self.brps], [aggregator.id for aggregator in self.aggregators]
+        refuse_repeats([building.id for building in self.buildings], "building entries")
+        names = [*brps, *aggregators, *(name for building in self.buildings for name in building.names())]
+        refuse_repeats(names, "parties")
+        if taken := sorted(STANDING_PARTIES.keys() & set(names)):
+            raise ValueError(f'the id "{taken[0]}" is kept for a party that every run has')
+        for aggregator in self.aggregators:
+            _refer(f"aggregators.{aggregator.id}.brp", aggregator.brp, brps)
+        for building in self.buildings:
+            _refer(f"buildings.{building.id}.aggregator", building.aggregator, aggregators)
+        self.sites()
+        return self
+
+    def sites(self) -> list[Site]:
+        """Every building, in an order that does not depend on the file's."""
+        terms = Terms(self.tariff, self.objective, self.emissions)
+        entries = sorted(self.buildings, key=lambda building: building.id)
+        return [
+            site for entry in entries for site in entry.sites(self.seed, self.aggregators[0].id, self.control, terms)
+        ]
+
+    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
+        """A copy with dotted keys set, such as `{"brps.north.balancing": "two_way"}`. `*` matches every entry."""
+        if not values:
+            return self
+        given = self.model_dump(mode="json", exclude_unset=True)
+        set_values(given, self.model_dump(mode="json"), values)
+        return validated(Scenario, given, f'"{self.name}" with {", ".join(values)} changed', Path.cwd())
+
+    def to_toml(self) -> str:
+        """The keys that were set, as a scenario file with absolute paths."""
+        given = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        return tomli_w.dumps({"format": self.format, **given, "start": self.start})
+
+
+def _refer(key: str, chosen: str | None, known: list[str]) -> None:
+    if chosen is None and len(known) > 1:
+        raise ValueError(f"{key} is missing: choose one of {', '.join(known)}")
+    if chosen is not None and chosen not in known:
+        raise ValueError(f'{key} is "{chosen}", which is not one of {", ".join(known)}')
