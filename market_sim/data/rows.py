@@ -123,7 +123,8 @@ def _as_header(sample: list[list[str]], row: int, known: frozenset[str], usual_w
         first_data_row += 1
     below = sample[first_data_row] if first_data_row < len(sample) else []
     in_words = names == ["", "0"] or not any(map(is_number, names))  # pandas calls a nameless series "0".
-    heads_data = in_words and len(names) >= max(usual_width, 2) and any(map(_is_value, below))
+    wide_enough = len(names) >= 2 and min(len(names) + 1, len(sample[row])) >= usual_width
+    heads_data = in_words and wide_enough and any(map(_is_value, below))
     return Header(row, first_data_row, names, known_names, heads_data)
 
 

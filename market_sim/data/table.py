@@ -147,7 +147,7 @@ def parse_table(
     if document.is_zip:
         return _build(_choose_sheet(document, known, sheet, sheet_advice), known)
     text = unicodedata.normalize("NFC", decode(document))
-    if sum(map(text.count, ",;\t|\n")) > 2 * MAX_CELLS:
+    if sum(map(text.count, ",;\t|\n")) > 2 * MAX_CELLS or text.count("\n") > MAX_CELLS // 2:
         raise _too_many_cells(document.name)
     return _build(split_text(text, document.name, known), known)
 
