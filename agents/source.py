@@ -2,11 +2,10 @@
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from agents.settings import InputPath, Settings
+from agents.settings import InputPath, Settings, Timezone
 
 Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "EUR/MWh", "EUR/kWh", "ct/kWh"]
 
@@ -16,7 +15,7 @@ class Source(Settings):
 
     file: Annotated[tuple[InputPath, ...], Field(min_length=1)]
     """The file, or a list of files that together form the series."""
-    timezone: str | None = None
+    timezone: Timezone | None = None
     """Zone of times that carry no UTC offset: "Europe/Amsterdam", "UTC", or "Etc/GMT-1" for winter time all year."""
     labels: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
@@ -46,13 +45,3 @@ class Source(Settings):
             files = value["file"]
             return {**value, "file": tuple(files) if isinstance(files, list | tuple) else (files,)}
         return value
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            try:
-                ZoneInfo(name)
-            except (KeyError, ValueError, OSError):
-                raise ValueError(f'"{name}" is not a time zone such as "Europe/Amsterdam" or "UTC"') from None
-        return name
