@@ -71,6 +71,11 @@ class Problem:
         self._fill = sparse.vstack(blocks, format="csr")
         self._ends = np.cumsum([block.shape[0] for block in blocks]).tolist()
 
+        penalised = self._collect((cost for block in parts.penalties for cost in block), meaning).column
+        self.breaches = np.unique(penalised[penalised < self.column_count])
+        """The columns that measure how far a soft limit is broken."""
+        self.block_sizes = [len(block.variables) for block in parts.columns]
+
         self._outputs = self._collect((item for block in parts.outputs.values() for item in block), meaning)
         ends = np.cumsum([0, *map(len, parts.outputs.values())]).tolist()
         self.outputs = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(parts.outputs)}
@@ -102,6 +107,22 @@ class Problem:
         out = self._outputs
         weights = out.coefficient * arrays.slots[out.slot] * np.append(values, 1.0)[out.column]
         return np.asarray(np.bincount(out.row, weights, self._output_count), dtype=float)
+
+    def output_rows(self, name: str, arrays: Arrays) -> sparse.csr_array:
+        """An output as a matrix over the columns, and one more column for its constants."""
+        out, place = self._outputs, self.outputs[name]
+        own = slice(*np.searchsorted(out.row, [place.start, place.stop]))
+        factor = out.coefficient[own] * arrays.slots[out.slot[own]]
+        shape = (place.stop - place.start, self.column_count + 1)
+        return sparse.csr_array((factor, (out.row[own] - place.start, out.column[own])), shape=shape)
+
+    def effects(self, slot: str) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """What each number of a slot adds to the lower bounds, the upper bounds and the right-hand sides."""
+        effect = self._fill[:, self.slots[slot]]
+        cost, lower, upper, rows, _ = self._ends
+        if effect[:cost].nnz or effect[rows:].nnz:
+            raise ValueError(f"slot {slot} is a price or multiplies a variable, so it cannot be a variable itself")
+        return effect[cost:lower], effect[lower:upper], effect[upper:rows]
 
     def span(self, name: str, arrays: Arrays) -> tuple[Floats, Floats]:
         """The lowest and highest value that the variables' own bounds allow an output."""

@@ -41,6 +41,8 @@ class Parts:
     rows: list[tuple[Vector, bool]] = field(default_factory=list)
     """Expressions that are at most zero, and whether they must equal it."""
     costs: list[Vector] = field(default_factory=list)
+    penalties: list[Vector] = field(default_factory=list)
+    """Those of the costs that price a broken limit."""
     outputs: dict[str, Vector] = field(default_factory=dict)
     exclusive: list[tuple[Vector, Vector]] = field(default_factory=list)
     slots: dict[str, slice] = field(default_factory=dict)
@@ -125,6 +127,11 @@ class Statement:
     def minimise(self, costs: Vector) -> None:
         """Adds the sum of `costs` to the objective."""
         self.parts.costs.append(costs)
+
+    def penalise(self, costs: Vector) -> None:
+        """As `minimise`, for the price of breaking a soft limit. Studies trade costs for other aims, but not these."""
+        self.minimise(costs)
+        self.parts.penalties.append(costs)
 
     def output(self, name: str, expressions: Vector) -> Vector:
         if self.prefix + name in self.parts.outputs:
