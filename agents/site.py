@@ -60,7 +60,7 @@ class Site:
         problem.exclusive(taken, fed)
         problem.minimise(problem.times("import_eur_per_kwh", imported * step_h))
         problem.minimise(problem.times("export_eur_per_kwh", exported * -step_h))
-        problem.minimise((over_taken + over_fed) * (OVER_CONNECTION_EUR_PER_KWH * step_h))
+        problem.penalise((over_taken + over_fed) * (OVER_CONNECTION_EUR_PER_KWH * step_h))
         if GAS in flows:
             problem.minimise(problem.times("gas_eur_per_kwh", problem.output("gas_kw", flows.pop(GAS)) * step_h))
         for balance in flows.values():

@@ -1,0 +1,198 @@
+"""Compiled problems joined into one large one, which stays loaded while its objective and bounds change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from agents.arrays import Floats, Ints
+from agents.lp.compiled import Arrays, Problem
+from agents.lp.linear import Linear, add_up
+from agents.lp.solver import DEVEX, ZERO, SolveError
+from agents.lp.statement import Numbers
+
+_DUAL, _PRIMAL = 1, 4
+
+
+@dataclass(frozen=True)
+class Block:
+    """One compiled problem inside a joint one. `block[name]` is an output."""
+
+    problem: Problem
+    arrays: Arrays
+    first_column: int
+    first_row: int
+
+    def __getitem__(self, name: str) -> Linear:
+        rows = self.problem.output_rows(name, self.arrays)
+        return Linear.of_matrix(rows[:, :-1], self.first_column, rows[:, -1:].toarray().ravel())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.problem.outputs
+
+    @property
+    def columns(self) -> Ints:
+        return np.arange(self.problem.column_count) + self.first_column
+
+    @property
+    def cost(self) -> Linear:
+        """Its own objective, penalties included."""
+        return (Linear.of_columns(self.columns) * self.arrays.cost).sum() + self.arrays.offset
+
+
+class Joint:
+    """Each solve starts from the last one's basis. Whole numbers are relaxed."""
+
+    def __init__(self, owner: str, interior_point: bool = False) -> None:
+        """`interior_point` applies to the first solve, and pays off when a few variables tie a long period together."""
+        self.owner, self._interior_point = owner, interior_point
+        self.lower, self.upper, self.values = np.zeros((3, 0))
+        self.breaches = np.zeros(0, dtype=np.int64)
+        """The columns that measure how far a soft limit is broken."""
+        self._exclusive = np.zeros((0, 2), dtype=np.int64)
+        self._cost = np.zeros(0)
+        self._only_objective_changed = False
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+
+    def add(self, problem: Problem, numbers: Numbers, sized: Mapping[str, Linear] | None = None) -> Block:
+        """A slot in `sized` takes an expression of this problem's variables in place of its numbers.
+
+        That works for slots that bound a variable or stand in a constraint, such as a capacity.
+        """
+        sized = sized or {}
+        arrays = problem.fill({**numbers, **dict.fromkeys(sized, 0.0)})
+        lower, upper, right = (_sized_part(problem, sized, side) for side in range(3))
+        block = Block(problem, arrays, len(self.lower), self._highs.getNumRow())
+        has_lower, has_upper = np.unique(lower.row), np.unique(upper.row)
+        low, high = arrays.lower.copy(), arrays.upper.copy()
+        low[has_lower], high[has_upper] = -np.inf, np.inf
+        own = self.variables(problem.column_count, low, high)
+        shape = (problem.row_count, problem.column_count)
+        matrix = sparse.csc_array((arrays.matrix, problem.row_index, problem.column_start), shape=shape)
+        rows = Linear.of_matrix(matrix, block.first_column)
+        self._add_rows(rows - right if sized else rows, arrays.row_lower, arrays.row_upper)
+        if sized:
+            self.at_most((lower + arrays.lower - own)[has_lower], 0.0)
+            self.at_most((own - upper - arrays.upper)[has_upper], 0.0)
+        self._exclusive = np.vstack([self._exclusive, problem.exclusive + block.first_column])
+        self.breaches = np.append(self.breaches, problem.breaches + block.first_column)
+        return block
+
+    def variables(
+        self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, breach: bool = False
+    ) -> Linear:
+        columns = np.arange(count) + len(self.lower)
+        low, high = _spread(lower, count), _spread(upper, count)
+        self._check(self._highs.addVars(count, low, high))
+        self.lower, self.upper = np.append(self.lower, low), np.append(self.upper, high)
+        if breach:
+            self.breaches = np.append(self.breaches, columns)
+        return Linear.of_columns(columns)
+
+    def at_most(self, left: Linear | ArrayLike, right: Linear | ArrayLike) -> None:
+        self._add_rows(Linear.of(left) - right, -np.inf, 0.0)
+
+    def equal(self, left: Linear | ArrayLike, right: Linear | ArrayLike) -> None:
+        self._add_rows(Linear.of(left) - right, 0.0, 0.0)
+
+    def named(self, expressions: Linear) -> Linear:
+        """Free variables that equal the expressions, so that `bound` can limit them."""
+        variables = self.variables(len(expressions), -np.inf)
+        self.equal(variables, expressions)
+        return variables
+
+    def bound(self, columns: Ints, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
+        """New bounds for the variables `expression.column`. A side that is left out stays."""
+        if lower is not None:
+            self.lower[columns] = lower
+        if upper is not None:
+            self.upper[columns] = upper
+        self._send_bounds(columns, self.lower[columns], self.upper[columns])
+
+    def drop_rows(self, rows: Ints) -> None:
+        free = np.full(len(rows), np.inf)
+        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), -free, free)
+
+    def hold_breaches(self) -> None:
+        """From now on no soft limit is broken further than in the last solution."""
+        now = self.values[self.breaches]
+        self.bound(self.breaches, upper=np.minimum(np.where(now > 0, now + ZERO, 0), self.upper[self.breaches]))
+
+    def minimise(self, objective: Linear, physical: bool = True) -> float:
+        """Minimises the sum of `objective`. With `physical`, flows that exclude each other never run together."""
+        self._set_cost(objective)
+        self._solve()
+        if physical:
+            self._close_clashes()
+        return float(self.value(objective).sum())
+
+    def value(self, expressions: Linear) -> Floats:
+        return expressions.at(self.values)
+
+    def _close_clashes(self) -> None:
+        """Closes the smaller flow of each clashing pair and solves again, as a day's plan does."""
+        closed = np.zeros(0, dtype=np.int64)
+        try:
+            while (clashing := self.values[self._exclusive].min(axis=1) > ZERO).any():
+                pairs = self._exclusive[clashing]
+                smaller, larger = np.take_along_axis(pairs, self.values[pairs].argsort(axis=1), axis=1).T
+                closed = np.union1d(closed, np.append(smaller, larger))
+                self._send_bounds(smaller, np.zeros(len(smaller)), np.zeros(len(smaller)))
+                self._solve()
+        finally:
+            self.bound(closed)
+
+    def _solve(self) -> None:
+        highs = self._highs
+        highs.setOptionValue("solver", "ipm" if self._interior_point else "simplex")
+        highs.setOptionValue("simplex_strategy", _PRIMAL if self._only_objective_changed else _DUAL)
+        highs.run()
+        if highs.getModelStatus() not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
+            highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", _DUAL)
+            highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise SolveError(f"{self.owner} has no solution: {highs.modelStatusToString(highs.getModelStatus())}")
+        self._interior_point, self._only_objective_changed = False, True
+        self.values = np.clip(np.array(highs.getSolution().col_value), self.lower, self.upper)
+
+    def _set_cost(self, objective: Linear) -> None:
+        cost = np.bincount(objective.column, objective.factor, len(self.lower)).astype(float)
+        changed = np.flatnonzero(cost != np.pad(self._cost, (0, len(cost) - len(self._cost))))
+        self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
+        self._cost = cost
+
+    def _send_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        if len(columns):
+            distinct, first = np.unique(columns, return_index=True)
+            self._highs.changeColsBounds(len(distinct), distinct.astype(np.int32), lower[first], upper[first])
+            self._only_objective_changed = False
+
+    def _add_rows(self, rows: Linear, lower: ArrayLike, upper: ArrayLike) -> None:
+        matrix, count = rows.matrix(len(self.lower)), len(rows)
+        matrix.eliminate_zeros()
+        low, high = _spread(lower, count) - rows.constant, _spread(upper, count) - rows.constant
+        starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._check(self._highs.addRows(count, low, high, matrix.nnz, starts, columns, matrix.data))
+        self._only_objective_changed = False
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise ValueError("HiGHS refused the problem: a bound or coefficient is out of range")
+
+
+def _sized_part(problem: Problem, sized: Mapping[str, Linear], side: int) -> Linear:
+    effects = [(problem.effects(slot)[side], expression) for slot, expression in sized.items()]
+    if any(expression.constant.any() for _, expression in effects):
+        raise ValueError("a sized slot takes variables only: give a fixed part a variable with equal bounds")
+    return add_up([expression.spread(effect.shape[1]).mixed(effect) for effect, expression in effects])
+
+
+def _spread(numbers: ArrayLike, count: int) -> Floats:
+    return np.zeros(count) + np.asarray(numbers, dtype=float)

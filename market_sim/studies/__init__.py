@@ -1,0 +1,1 @@
+"""Planning questions, answered with the assets' own constraints."""
