@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -25,3 +27,55 @@ def cli():
         return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=timeout, check=False)
 
     return run
+
+
+@pytest.fixture
+def price_files(tmp_path):
+    """Writes day-ahead and imbalance files from functions of UTC time, and returns the scenario's `[data]` table."""
+
+    def write(day_ahead, shortage=None, surplus=None, start="2022-12-01", end="2023-02-15", name="prices"):
+        times = pd.date_range(start, end, freq="15min", tz="UTC")
+        shortage = shortage or day_ahead
+        surplus = surplus or shortage
+        tables = {
+            "day_ahead": {"day_ahead_eur_per_mwh": day_ahead(times)},
+            "imbalance": {"shortage_eur_per_mwh": shortage(times), "surplus_eur_per_mwh": surplus(times)},
+        }
+        for kind, columns in tables.items():
+            pd.DataFrame({"time": times, **columns}).to_csv(tmp_path / f"{name}_{kind}.csv", index=False)
+        return {kind: str(tmp_path / f"{name}_{kind}.csv") for kind in tables}
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def check_books():
+    """Recomputes a run's settlement from its meters and prices, and its meters from its assets' flows."""
+
+    def check(run):
+        meters, ledger = run.meters, run.ledger
+        book = run.positions.merge(run.prices, on="time").set_index(["time", "brp"])
+        metered = meters.groupby(["time", meters.building.map(run.buildings.brp)]).net_kwh.sum()
+        assert_close(book.metered_kwh, metered.reindex(book.index, fill_value=0))
+        imbalance = book.programme_kwh + book.adjustment_kwh - book.metered_kwh
+        assert_close(book.imbalance_kwh, imbalance)
+
+        received = ledger.assign(party=ledger.payee)
+        signed = pd.concat([received, ledger.assign(party=ledger.payer, amount_eur=-ledger.amount_eur)])
+        price = book.surplus_eur_per_mwh.where(imbalance > 0, book.shortage_eur_per_mwh)
+        owed = {"day_ahead": -book.programme_kwh * book.day_ahead_eur_per_mwh, "imbalance": imbalance * price}
+        for category, milli_eur in owed.items():
+            booked = signed[signed.category == category].groupby(["time", "party"]).amount_eur.sum()
+            assert_close(booked.reindex(book.index, fill_value=0), milli_eur / 1000)
+        parties = run.parties
+        assert_close(signed.groupby("party").amount_eur.sum().reindex(parties.index, fill_value=0), parties.net_eur)
+
+        flows = run.table("assets").groupby(["time", "building"]).electricity_kwh.sum()
+        net = meters.set_index(["time", "building"]).net_kwh
+        assert_close(flows.reindex(net.index, fill_value=0), net)
+
+    return check
+
+
+def assert_close(found, expected):
+    np.testing.assert_allclose(found.to_numpy(float), expected.to_numpy(float), rtol=1e-9, atol=1e-7)

@@ -1,0 +1,211 @@
+"""No agent sees the future, and nothing depends on order, threads or interruptions."""
+
+import errno
+import gc
+import json
+import random
+import signal
+import subprocess
+import sys
+import time
+import weakref
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import market_sim as ms
+from market_sim import files
+
+TIMES = pd.date_range("2023-03-20", "2023-04-25", freq="15min", tz="UTC")
+BATTERY = {"type": "battery", "capacity_kwh": 10, "power_kw": 5}
+
+
+def street(data=None, meter=None, **settings):
+    load = {"type": "load", "annual_kwh": 5000} | ({"meter": {"file": meter, "unit": "kW"}} if meter else {})
+    assets = [load, {"type": "pv", "peak_kw": 6}, BATTERY]
+    return {
+        "start": "2023-04-03",
+        "days": 10,
+        "data": data or {},
+        "grid": {"transformer_kva": 12},
+        "tariff": {"energy_tax_eur_per_mwh": 30, "peak_eur_per_kw_month": 0.5},
+        "brps": [{"id": "north", "balancing": "two_way", "risk_aversion": 0.5}, {"id": "south", "alternatives": 1}],
+        "aggregators": [
+            {"id": "a", "brp": "north", "limit_kw": 8},
+            {"id": "b", "brp": "south", "afrr": True, "afrr_min_kw": 1},
+        ],
+        "buildings": [
+            {"id": "red", "count": 2, "aggregator": "a", "assets": assets},
+            {"id": "blue", "aggregator": "b", "assets": assets},
+        ],
+        **settings,
+    }
+
+
+def write_world(folder, changed_from):
+    """Prices, weather and a meter. From `changed_from` on, every value is another draw."""
+    folder.mkdir()
+
+    def series(seed, low, high):
+        first, second = np.random.default_rng(seed).uniform(low, high, (2, len(TIMES)))
+        return np.where(changed_from > TIMES, first, second)
+
+    daylight = np.maximum(np.sin((TIMES.hour + TIMES.minute / 60 - 6) / 12 * np.pi), 0)
+    tables = {
+        "day_ahead": {"day_ahead_eur_per_mwh": series(1, -20, 200)},
+        "imbalance": {"shortage_eur_per_mwh": series(2, 0, 400), "surplus_eur_per_mwh": series(2, -50, 350)},
+        "weather": {
+            "temperature_c": series(3, 0, 15),
+            "ghi_w_per_m2": series(4, 100, 700) * daylight,
+            "wind_m_per_s": series(5, 0, 9),
+        },
+        "meter": {"power_kw": series(6, 0, 2)},
+    }
+    for name, columns in tables.items():
+        pd.DataFrame({"time": TIMES, **columns}).to_csv(folder / f"{name}.csv", index=False)
+    return {name: str(folder / f"{name}.csv") for name in tables}
+
+
+def messages_before(moment, world, **settings):
+    model = ms.MarketModel(street({k: v for k, v in world.items() if k != "meter"}, world["meter"], **settings))
+    log = []
+    model.post.listeners.append(log.append)
+    while model.timeline.times[model.ptu] < moment:
+        model.step()
+    # The auction's result is the next day's published price, which is rightly known from noon.
+    said = [message for message in log if type(message).__name__ not in ("AuctionResult", "Acceptance", "Commitment")]
+    return [
+        (type(m).__name__, *(np.asarray(v).tobytes() for v in vars(m).values() if not isinstance(v, tuple)))
+        for m in said
+    ]
+
+
+def test_changing_all_data_after_a_moment_changes_nothing_before_it(tmp_path):
+    moment = pd.Timestamp("2023-04-11 22:00", tz="UTC")
+    same, changed = write_world(tmp_path / "same", TIMES[-1]), write_world(tmp_path / "changed", moment)
+    before = messages_before(moment, same)
+
+    assert {"Plan", "FlexOrder", "Orders", "Deviation", "ReserveBid", "Dispatch"} <= {message[0] for message in before}
+    assert messages_before(moment, changed) == before
+
+
+@pytest.mark.parametrize("forecast", ["prices", "weather", "demand"])
+def test_the_same_check_notices_foresight(tmp_path, forecast):
+    moment = pd.Timestamp("2023-04-03 22:00", tz="UTC")
+    worlds = write_world(tmp_path / "same", TIMES[-1]), write_world(tmp_path / "changed", moment)
+    same, changed = (messages_before(moment, world, forecast={forecast: "perfect"}) for world in worlds)
+    assert same != changed
+
+
+def test_a_change_within_a_day_leaves_earlier_meters_and_all_its_plans_alone(tmp_path):
+    moment = pd.Timestamp("2023-04-04 13:15", tz="UTC")
+    same, changed = write_world(tmp_path / "same", TIMES[-1]), write_world(tmp_path / "changed", moment)
+    changed["day_ahead"] = same["day_ahead"]
+    one, other = (ms.run(street(world, world.pop("meter"), days=3)).meters for world in (same, changed))
+
+    pd.testing.assert_frame_equal(one[one.time < moment], other[other.time < moment], check_exact=True)
+    assert one.planned_kwh.equals(other.planned_kwh)
+    assert not one.net_kwh.equals(other.net_kwh)
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return ms.run(street())
+
+
+def assert_same_results(run, reference):
+    assert run.table_names == reference.table_names
+    for name in reference.table_names:
+        pd.testing.assert_frame_equal(run.table(name), reference.table(name), check_exact=True)
+    assert run.kpis == reference.kpis
+    assert run.summary["parties"] == reference.summary["parties"]
+
+
+def test_two_workers_and_another_order_give_identical_results(reference):
+    reordered = {key: value[::-1] if isinstance(value, list) else value for key, value in street().items()}
+    assert_same_results(ms.run(reordered, workers=2), reference)
+
+
+def test_scenarios_with_one_seed_share_weather_and_loads(reference):
+    def demand(run):
+        return run.table("assets", building="blue", asset="load").set_index("time").electricity_kwh
+
+    later = ms.load_scenario(street(), {"start": "2023-04-05", "days": 1, "buildings.red.count": 5})
+    same_seed, other_seed = (ms.run(later.with_values({"seed": seed})) for seed in (1, 2))
+    assert demand(same_seed).equals(demand(reference).loc[demand(same_seed).index])
+    assert same_seed.table("feeder").temperature_c.tolist() == pytest.approx(
+        reference.table("feeder").temperature_c[192:288].tolist()
+    )
+    assert not demand(other_seed).equals(demand(same_seed))
+
+
+@pytest.mark.parametrize("writes", [1, 5, 10, 11, 15, 20])
+def test_a_full_disk_leaves_a_run_that_resumes_to_the_same_results(tmp_path, monkeypatch, reference, writes):
+    allowed = iter(range(writes))
+
+    def fsync(_):
+        if next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
+        patch.setattr(files.os, "fsync", fsync)
+        ms.run(street(), tmp_path)
+    assert not (tmp_path / "summary.json").exists()
+    assert_same_results(ms.run(street(), tmp_path, resume=True), reference)
+
+
+@pytest.mark.slow
+def test_a_run_killed_at_a_random_moment_resumes_to_the_same_results(tmp_path):
+    scenario, out = ms.load_scenario(street(days=30)), tmp_path / "run"
+    (tmp_path / "street.toml").write_text(scenario.to_toml())
+    command = [sys.executable, "-m", "market_sim", "run", str(tmp_path / "street.toml"), "--out", str(out)]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not (out / "assets.parquet").exists():
+            time.sleep(0.01)
+        time.sleep(random.uniform(0, 0.5))
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+
+    with pytest.raises(ms.InputError, match=r"unfinished run\. Pass --resume"):
+        ms.run(tmp_path / "street.toml", out)
+    with pytest.raises(ms.InputError, match="differs in seed"):
+        ms.run(ms.load_scenario(tmp_path / "street.toml", {"seed": 2}), out, resume=True)
+    assert_same_results(ms.run(tmp_path / "street.toml", out, resume=True), ms.run(scenario))
+    assert [path.name for path in out.rglob(".*")] == []
+
+
+def test_a_damaged_checkpoint_is_named(tmp_path):
+    (tmp_path / "checkpoint.npz").write_bytes(b"\x80\x04K\x01.")
+    with pytest.raises(ms.InputError, match=r"checkpoint\.npz: the checkpoint is damaged"):
+        ms.run(street(days=1), tmp_path, resume=True)
+
+
+def test_a_finished_run_is_replaced_only_when_asked(tmp_path):
+    ms.run(street(days=1), tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(ms.InputError, match="holds a finished run"):
+        ms.run(street(days=2), tmp_path)
+    with pytest.raises(ms.InputError, match="nowhere"):
+        ms.run(street({"weather": "nowhere.zip"}), tmp_path, overwrite=True)
+    assert len(ms.open_run(tmp_path).prices) == len(ms.run(street(days=1), tmp_path, resume=True).prices) == 96
+
+    ms.run(street(days=2), tmp_path, overwrite=True)
+    reopened = ms.open_run(tmp_path)
+    assert (len(reopened.prices), reopened.scenario.days) == (192, 2)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_run_of_a_later_format_is_refused(tmp_path):
+    (tmp_path / "summary.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(ms.InputError, match="has format 99"):
+        ms.open_run(tmp_path)
+
+
+def test_a_finished_model_is_freed():
+    model = ms.MarketModel(street(days=1))
+    model.run_model()
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
