@@ -29,9 +29,9 @@ def deviation_kw(
     if rule.balancing in ("minimise", "peak_shaving"):
         return float(np.clip(surplus_kw, -up[0].sum(), down[0].sum()))
     shortage, surplus, margin = signal.shortage_eur_per_mwh, signal.surplus_eur_per_mwh, rule.margin_eur_per_mwh
-    less_kw = min(max(-surplus_kw, 0), up[0] @ (up[1] < shortage - margin))
-    more_kw = min(max(surplus_kw, 0), down[0] @ (down[1] > surplus + margin))
+    less_kw = min(max(-surplus_kw, 0), float(up[0] @ (up[1] < shortage - margin)))
+    more_kw = min(max(surplus_kw, 0), float(down[0] @ (down[1] > surplus + margin)))
     if rule.balancing == "two_way":
-        less_kw = max(less_kw, up[0] @ (up[1] < surplus - margin))
-        more_kw = max(more_kw, down[0] @ (down[1] > shortage + margin))
-    return float(more_kw - less_kw)
+        less_kw = max(less_kw, float(up[0] @ (up[1] < surplus - margin)))
+        more_kw = max(more_kw, float(down[0] @ (down[1] > shortage + margin)))
+    return more_kw - less_kw

@@ -52,7 +52,11 @@ class ControlRoom:
     def begin_day(self, day_ahead_eur_per_mwh: Floats, order: FlexOrder | None, at_bus: Floats) -> None:
         steps, buildings = len(day_ahead_eur_per_mwh), len(self._connection_kw)
         self._day_ahead = day_ahead_eur_per_mwh.tolist()
-        self.today = Moves(*np.zeros((2, steps, buildings)), *np.zeros((3, steps)), day_ahead_eur_per_mwh.copy())
+        (balancing_kw, reserve_kw), (up_kw, down_kw, baseline_kw) = (
+            np.zeros((2, steps, buildings)),
+            np.zeros((3, steps)),
+        )
+        self.today = Moves(balancing_kw, reserve_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy())
         weights, ranges = [np.zeros((0, buildings))], [np.zeros((4, 0, steps))]
         if order is not None:
             weights.append(order.weights @ at_bus)
@@ -61,7 +65,7 @@ class ControlRoom:
             weights.append(np.ones((1, buildings)))
             ranges.append(np.array([-1, 1, -1, 1])[:, None, None] * np.full((1, steps), self.settings.limit_kw))
         self._weights, self._ranges_kw = np.vstack(weights), np.concatenate(ranges, axis=1).transpose(2, 0, 1).copy()
-        self._is_bound: list[bool] = np.isfinite(self._ranges_kw[:, :2]).any(axis=(1, 2)).tolist()
+        self._is_bound: list[bool] = [bool(np.isfinite(ranges[:2]).any()) for ranges in self._ranges_kw]
 
     def is_active(self, step: int) -> bool:
         return self._is_bound[step] or self.settings.afrr or self.rule.balancing != "none"

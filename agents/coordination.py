@@ -59,7 +59,7 @@ class Coordinator:
             gains = (wants_less & (net > lower + WORTH_REPLANNING_KW)) | (
                 wants_more & (net < upper - WORTH_REPLANNING_KW)
             )
-            if not self._replan(plans, (outside | gains).any(axis=1), prices, lower, upper):
+            if not self._replan(plans, np.asarray((outside | gains).any(axis=1)), prices, lower, upper):
                 break
             net = net_kw(plans)
             lowest = np.where(net > upper + NEGLIGIBLE_KW, net, lowest)

@@ -64,7 +64,7 @@ class Dso(mesa.Agent):
     def network_tariff_eur_per_mwh(self, ptus: slice) -> Floats:
         settings = self.settings
         is_peak = between(self.timeline.hour[ptus], settings.peak_from_hour, settings.peak_until_hour)
-        return is_peak * float(settings.peak_eur_per_mwh if settings.congestion == "time_of_use" else 0)
+        return np.where(is_peak & (settings.congestion == "time_of_use"), float(settings.peak_eur_per_mwh), 0.0)
 
     def open_day(self, day: int) -> None:
         self._date, self._market = self.timeline.date(day), None

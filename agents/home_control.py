@@ -50,7 +50,8 @@ class HomeControl:
         self._ceiling_kw = np.where(by_rule | (guarded & (planned_kw < AT_ZERO_KW)), 0.0, np.inf)
         paid_to_import = np.where(buying < 0, self.connection_kw, 0.0)
         self._curtail_to_kw = np.where((selling < 0) & ~self.rule_based, paid_to_import, -np.inf)
-        self._has_work = np.isfinite([self._floor_kw, self._ceiling_kw, self._curtail_to_kw]).any(axis=(0, 2))
+        has_target = np.isfinite([self._floor_kw, self._ceiling_kw, self._curtail_to_kw])
+        self._has_work = np.asarray(has_target.any(axis=(0, 2))).tolist()
 
         self._import_extra, self._export_extra = buying - wholesale[:, None], selling - wholesale[:, None]
         later = np.where(planned_kw > -AT_ZERO_KW, self._import_extra, self._export_extra).mean(axis=0)

@@ -60,7 +60,7 @@ class AggregatorSettings(Balancing):
     contract: Literal["shares", "direct"] = "shares"
     """`shares` divides limits by the buildings' offers. `direct` solves their problems as one, which is exact."""
     limit_assets: AssetTypes = None
-    """The asset types that hold limits in real time. By default all; an empty list holds them only in the plan."""
+    """The asset types that hold limits in real time. By default all; with an empty list, nothing does."""
     limit_eur_per_mwh: NonNegative = 1000
     """The most it spends, over any price difference in the day, to stay inside a limit."""
     independent: bool = False

@@ -32,7 +32,7 @@ class Timeline:
         self.day: Ints = np.repeat(np.arange(len(dates) - 1) - HISTORY_DAYS, np.diff(self._first_ptu))
         self.quarter: Ints = np.asarray(local.hour * PTUS_PER_HOUR + local.minute // 15, dtype=np.int64)
         """Quarter-hour on the local clock, 0 to 95."""
-        self.hour: Floats = self.quarter * PTU_H
+        self.hour: Floats = self.quarter.astype(float) * PTU_H
         self.weekday: Ints = np.asarray(local.weekday, dtype=np.int64)
         self.day_of_year: Ints = np.asarray(local.dayofyear, dtype=np.int64)
         self.holidays = holidays.country_holidays("NL", years=range(dates[0].year, dates[-1].year + 1))

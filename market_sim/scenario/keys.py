@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any
 
@@ -49,7 +50,7 @@ def _set(table: Any, resolved: Any, rest: str, value: Any, key: str) -> bool:
         return True
     inner = resolved.get(name) if isinstance(resolved, dict) else None
     if table.get(name) is None:
-        table[name] = [dict(entry) for entry in inner] if _has_entries(inner) else {}
+        table[name] = deepcopy(inner) if isinstance(inner, list) else {}
     return _set(table[name], inner, rest, value, key)
 
 
@@ -68,10 +69,6 @@ def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, ke
     twins = resolved if isinstance(resolved, list) and len(resolved) == len(entries) else [None] * len(entries)
     chosen = [(entry, twin) for entry, twin, own in zip(entries, twins, ids, strict=True) if name in ("*", own)]
     return sum(_set(entry, twin, rest[len(name) + 1 :], value, key) for entry, twin in chosen) > 0
-
-
-def _has_entries(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
 
 
 def suggestion(word: str, known: list[str]) -> str:
