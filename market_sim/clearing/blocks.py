@@ -8,8 +8,18 @@ from market_sim.clearing.book import Blocks, Book
 
 TOLERANCE_EUR = 1e-6
 EQUILIBRIUM_ROUNDS = 3
-EXACT_ROUNDS = 200
-"""After so many sets without prices, losing blocks are dropped for good, which ends the search."""
+EXACT_WORK = 30_000
+"""Simplex iterations, after which losing blocks are dropped for good. Unlike seconds, they do not vary."""
+WORK_PER_ROUND = 100
+NODES_PER_ROUND = 500
+SLOW_EXTRAS = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
+"""With few binaries among many steps, these and presolve cost HiGHS many times what branching does."""
 
 
 def select(book: Book, blocks: Blocks) -> tuple[Bools, Floats, bool]:
@@ -19,20 +29,17 @@ def select(book: Book, blocks: Blocks) -> tuple[Bools, Floats, bool]:
     if equilibrium := _equilibrium(book, blocks):
         return *equilibrium, True
     search = _WelfareSearch(book, blocks)
-    rounds = 0
     while True:
         accepted = search.best()
         block_mwh = accepted @ blocks.volume_mwh
         low, high = book.price_ranges(block_mwh)
         prices = _prices(blocks, accepted, low, high) if book.absorbs(block_mwh) else None
         if prices is not None:
-            return accepted, prices, rounds <= EXACT_ROUNDS
-        rounds += 1
-        if rounds <= EXACT_ROUNDS:
+            return accepted, prices, search.exact
+        if search.work < EXACT_WORK:
             search.rule_out(accepted, low, high)
         else:
-            surplus_eur = blocks.value_eur - blocks.volume_mwh @ ((low + high) / 2)
-            search.drop(int(np.argmin(np.where(accepted, surplus_eur, np.inf))))
+            search.drop_losers(accepted, (low + high) / 2)
 
 
 def best_at(blocks: Blocks, price_eur_per_mwh: Floats) -> Bools:
@@ -107,7 +114,7 @@ def _centre(volume_mwh: Floats, budget_eur: Floats, low: Floats, high: Floats) -
     solver.changeColsCost(count, columns, -middle)
     solver.setOptionValue("qp_regularization_value", 0.0)
     starts = np.arange(count + 1, dtype=np.int32)
-    solver.passHessian(count, count, highspy.HessianFormat.kTriangular, starts, columns, np.ones(count))
+    solver.passHessian(count, count, int(highspy.HessianFormat.kTriangular), starts, columns, np.ones(count))
     nearest = _solve(solver)
     return None if nearest is None else np.clip(nearest, low, high)
 
@@ -117,7 +124,13 @@ class _WelfareSearch:
 
     def __init__(self, book: Book, blocks: Blocks) -> None:
         self._blocks = blocks
+        self.work, self.exact = 0, True
         self._solver = solver = _solver()
+        solver.setOptionValue("mip_rel_gap", 0.0)
+        solver.setOptionValue("mip_max_nodes", NODES_PER_ROUND)
+        solver.setOptionValue("presolve", "off")
+        for option in SLOW_EXTRAS:
+            solver.setOptionValue(option, False)
         count = len(blocks)
         columns = np.arange(count, dtype=np.int32)
         solver.addVars(count, np.zeros(count), np.ones(count))
@@ -136,10 +149,14 @@ class _WelfareSearch:
             self._add_row(balance, balance, np.r_[columns, steps], np.r_[-volume_mwh, np.ones(len(steps))])
 
     def best(self) -> Bools:
-        solution = _solve(self._solver)
-        if solution is None:
-            raise RuntimeError("the auction found no set of blocks, though rejecting all is always possible")
-        return solution[: len(self._blocks)] > 0.5
+        """The best set not yet ruled out. Rejecting all blocks is always possible."""
+        self._solver.run()
+        info = self._solver.getInfo()
+        self.work += WORK_PER_ROUND + info.simplex_iteration_count
+        self.exact &= self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return np.zeros(len(self._blocks), bool)
+        return np.array(self._solver.getSolution().col_value[: len(self._blocks)]) > 0.5
 
     def rule_out(self, accepted: Bools, low: Floats, high: Floats) -> None:
         """Forbid this set, and with it every set in which one of its losing blocks can do no better."""
@@ -153,8 +170,12 @@ class _WelfareSearch:
         for helps in remedies or [np.ones(len(accepted), bool)]:
             self._add_row(1 - (helps & accepted).sum(), np.inf, np.flatnonzero(helps), flip[helps])
 
-    def drop(self, block: int) -> None:
-        self._solver.changeColBounds(block, 0, 0)
+    def drop_losers(self, accepted: Bools, price_eur_per_mwh: Floats) -> None:
+        """Give up on the worse half of the blocks that lose, and on at least one block."""
+        self.exact = False
+        surplus_eur = np.where(accepted, self._blocks.value_eur - self._blocks.volume_mwh @ price_eur_per_mwh, np.inf)
+        for block in np.argsort(surplus_eur)[: max(1, np.count_nonzero(surplus_eur < 0) // 2)].tolist():
+            self._solver.changeColBounds(block, 0, 0)
 
     def _add_steps(self, width_mwh: Floats, price_eur_per_mwh: Floats) -> Ints:
         first, count = self._solver.getNumCol(), len(width_mwh)
@@ -170,7 +191,6 @@ class _WelfareSearch:
 def _solver() -> highspy.Highs:
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("mip_rel_gap", 0.0)
     return solver
 
 

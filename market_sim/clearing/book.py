@@ -93,7 +93,7 @@ class Curve:
 
     def _margin(self, block_mwh: float) -> tuple[float, float]:
         wanted_mwh, price = self.demand_mwh + block_mwh, self.price_eur_per_mwh
-        first = min(self.passed_mwh.searchsorted(wanted_mwh - self._tolerance_mwh), len(price) - 1)
+        first = min(int(self.passed_mwh.searchsorted(wanted_mwh - self._tolerance_mwh)), len(price) - 1)
         last = self.passed_mwh.searchsorted(wanted_mwh + self._tolerance_mwh, side="right")
         low = float(price[first]) if wanted_mwh > self._tolerance_mwh and len(price) else -np.inf
         return low, float(price[last]) if last < len(price) else np.inf

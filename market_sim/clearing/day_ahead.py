@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from agents.arrays import Floats
+from agents.arrays import Floats, Ints
 from agents.messages.market import EXCHANGE, AuctionResult, Orders
-from agents.timeline import HISTORY_DAYS, PTU_H, Timeline
+from agents.timeline import PTU_H, Timeline
 from market_sim.clearing.auction import Outcome, clear, take_prices
 from market_sim.clearing.book import Blocks, Book, Limits, Steps
 from market_sim.clearing.country import ModelledCountry
@@ -54,7 +54,9 @@ class DayAheadMarket:
         groups: dict[tuple[str, str | int], int] = {}
         keys = [(orders[i].sender, n if block.group is None else block.group) for n, (i, block) in enumerate(offered)]
         blocks = Blocks(
-            np.array([np.bincount(product, block.volume_mwh) for _, block in offered]).reshape(-1, product[-1] + 1),
+            np.array([np.bincount(product, block.volume_mwh) for _, block in offered], float).reshape(
+                -1, product[-1] + 1
+            ),
             np.array([block.value_eur for _, block in offered], dtype=float),
             np.array([groups.setdefault(key, len(groups)) for key in keys], dtype=np.int64),
         )
@@ -138,7 +140,7 @@ class DayAheadMarket:
         anchor = self._anchor(day)
         return Limits(min(self._limits[0], float(anchor.min())), max(self._limits[1], float(anchor.max())))
 
-    def _products(self, day: int) -> np.ndarray:
+    def _products(self, day: int) -> Ints:
         """The product that each PTU of a day belongs to."""
         ptus = self._timeline.ptus(day)
         return np.arange(ptus.stop - ptus.start) // self._ptus_per_product
@@ -158,7 +160,7 @@ class DayAheadMarket:
                     f"{timeline.times[ptus][uneven[0]].isoformat()}; set it to 15"
                 )
         latest = np.full(96, prices[run.stop - 1])
-        for ptu in range(timeline.ptus(max(timeline.days - 2, -HISTORY_DAYS)).start, len(prices)):
+        for ptu in range(timeline.ptus(timeline.days - 2).start, len(prices)):
             if not np.isnan(prices[ptu]):
                 latest[timeline.quarter[ptu]] = prices[ptu]
             elif ptu >= run.stop:

@@ -1,6 +1,7 @@
 """`market-sim clear`."""
 
 import csv
+import io
 import math
 import sys
 from collections.abc import Sequence
@@ -54,6 +55,8 @@ def _as_text(cell: str) -> str:
 
 
 def _print_csv(header: Sequence[str], rows: Sequence[Sequence[str | float]]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(header)
     writer.writerows([_as_text(cell) if isinstance(cell, str) else _figure(cell) for cell in row] for row in rows)

@@ -16,6 +16,7 @@ REQUIRED = ("id", "period", "side", "volume_mwh", "price_eur_per_mwh")
 BLOCK_NAMES = ("block", "block_id")
 GROUP_NAMES = ("group", "group_id", "exclusive_group")
 SIGNS = {"buy": 1.0, "sell": -1.0}
+FLAGS = {"0", "0.0", "true", "false", "yes", "no", "waar", "onwaar", "ja", "nee"}
 LARGEST_MWH = 1e9
 NO_BLOCK = -1
 
@@ -104,6 +105,11 @@ def _blocks(table: Table, block_column: int | None, group_column: int | None) ->
         else ["" if numbers.is_missing(cell) else cell for cell in table.text(column)]
         for column in (block_column, group_column)
     )
+    if block_column is not None:
+        flags = [name.casefold() in FLAGS for name in blocks]
+        _refuse(
+            table, block_column, flags, "reads as yes or no. Name each block, and leave this empty for a step order."
+        )
     group_of: dict[str, str] = {}
     for row, (block, group) in enumerate(zip(blocks, groups, strict=True)):
         if group_column is not None and group and not block:

@@ -152,7 +152,7 @@ def test_small_books_balance_lose_nothing_and_match_brute_force(seeds, most_bloc
 
 
 def test_a_search_that_is_cut_short_says_so_and_keeps_the_rules(monkeypatch):
-    monkeypatch.setattr(block_search, "EXACT_ROUNDS", 0)
+    monkeypatch.setattr(block_search, "EXACT_WORK", 0)
     books = [random_book(seed, 5) for seed in range(80)]
     outcomes = [clear(*book, LIMITS) for book in books]
     for book, outcome in zip(books, outcomes, strict=True):

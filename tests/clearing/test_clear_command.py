@@ -81,6 +81,7 @@ def test_the_price_limits_can_be_moved(clear):
         (f"{HEADER}\na,,buy,1,5\n", "line 2.*names no period"),
         (f"{HEADER}\na,1.5,buy,1,5\n", "line 2.*not a whole number"),
         (f"{HEADER}\na,1,buy,1,5\nb,l,sell,1,5\n", "line 3.*not a number"),
+        (f"{HEADER},block\na,1,buy,1,5,1\nb,1,sell,1,5,0\n", "line 3.*reads as yes or no"),
         (f"{HEADER},block,group\na,1,buy,1,5,,g\n", "line 2.*group of blocks"),
         (f"{HEADER},block,group\na,1,buy,1,5,b,g\na,2,buy,1,5,b,h\n", "line 3.*differs from the group"),
     ],
