@@ -1,0 +1,1 @@
+"""Sizing a building's solar panels, insulation, heat pump and storage."""
