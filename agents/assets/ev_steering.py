@@ -1,0 +1,54 @@
+"""How a real car follows a plan that was made for a whole fleet, or for the cars that could be expected."""
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.assets.ev_sessions import Cars
+
+NEGLIGIBLE = 1e-6
+
+
+class Steering:
+    """One day's plan as fractions of full power.
+
+    A car takes the planned PTUs of its stay, cheapest first. If they are not enough it adds the cheapest others.
+    Since it decides anew in each PTU, that is also how it recovers from a deviation.
+    """
+
+    def __init__(self, cars: Cars, plan: dict[str, Floats], prices: Floats) -> None:
+        self.cars, self.prices = cars, prices
+        # What an expected plan charges at the last moment is for short visits, which the real car may not be on.
+        unavoidable_kw, power_kw = plan["unavoidable_kw"], plan["electricity_kw"]
+        free_kw = np.maximum(plan["plugged_kw"] - unavoidable_kw, NEGLIGIBLE)
+        charging = np.clip((power_kw - unavoidable_kw) / free_kw, 0, 1)
+        self._feeding = np.clip(-power_kw / np.maximum(plan["plugged_kw"], NEGLIGIBLE), 0, 1)
+        spare = (1 - charging) * (self._feeding < NEGLIGIBLE)
+        self._tiers = np.array([charging, spare])
+        self._sums = np.pad(np.array([charging, self._feeding]).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        self._round_trip = cars.charge_efficiency * cars.discharge_efficiency
+        self._ptus_per_kwh = 1 / np.maximum(cars.stores_kwh, NEGLIGIBLE)
+
+    def power_kw(self, step: int, owed_kwh: Floats, left: Ints) -> Floats:
+        """For cars that stay `left` more PTUs after this one."""
+        fleet, within = self.cars.fleet, self._within(step, left)
+        planned, fed = self._sums[:, fleet, step + within + 1] - self._sums[:, fleet, step]
+        # In PTUs at full power. A car that outstays the plan has time to catch up, and just follows it.
+        needed = np.where(left > within, planned, owed_kwh * self._ptus_per_kwh + fed / self._round_trip)
+        window = slice(step, step + within.max() + 1)
+        cheaper = (self._tiers[:, :, window] * (self.prices[window] < self.prices[step])).cumsum(axis=2)
+        wanted = np.array([needed, needed - planned]) - cheaper[:, fleet, within]
+        charging = np.minimum(np.maximum(wanted, 0), self._tiers[:, fleet, step]).sum(axis=0)
+        return (charging - self._feeding[fleet, step]) * self.cars.power_kw
+
+    def later_prices(self, step: int, left: Ints) -> tuple[Floats, Floats]:
+        """Per car: the price of its cheapest unused PTU, and that of the dearest PTU in which it means to charge."""
+        within = np.maximum(self._within(step, left), 1)
+        window = slice(step + 1, step + within.max() + 1)
+        prices, (charging, spare) = self.prices[window], self._tiers[:, :, window] > NEGLIGIBLE
+        at_departure = self.cars.fleet, within - 1
+        cheapest = np.minimum.accumulate(np.where(spare, prices, self.prices.max()), axis=1)[at_departure]
+        dearest = np.maximum.accumulate(np.where(charging, prices, -np.inf), axis=1)[at_departure]
+        return cheapest, np.where(np.isfinite(dearest), dearest, cheapest)
+
+    def _within(self, step: int, left: Ints) -> Ints:
+        return np.minimum(left, len(self.prices) - step - 1)
