@@ -78,7 +78,7 @@ class Canvas:
 
     def number_axis(self, which: Literal["x", "y"], whole: bool = False) -> None:
         axis = self.axes.xaxis if which == "x" else self.axes.yaxis
-        ticks = self.width // 110 + 1 if which == "x" else max(self.height // 55, 3)
+        ticks = int(self.axes.bbox.width // 65) + 1 if which == "x" else max(int(self.axes.bbox.height // 28), 3)
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole))
         axis.set_major_formatter(_Thousands())
 
@@ -120,7 +120,7 @@ def canvas(wide: bool, height: int, left: int = 72, bottom: int = 44, right: int
 
 def colour_scale(label: str, colours: Colormap, ticks: Sequence[str]) -> Scale:
     """`ticks` stand at equal distances, from one end to the other."""
-    return Scale(label, tuple(to_hex(colours(at)) for at in np.linspace(0, 1, 21)), tuple(ticks))
+    return Scale(label, tuple(to_hex(colours(at)) for at in np.linspace(0, 1, 50)), tuple(ticks))
 
 
 def date_numbers(times: pd.DatetimeIndex) -> np.ndarray:

@@ -157,13 +157,15 @@ def heat_map(
         on.axes.imshow(data, palette, vmin=low, vmax=high, aspect="auto", origin="lower", interpolation="none")
         _label_some(on.axes.yaxis, rows, (height - 54) // 22)
         _name_columns(on, frame.columns)
-        if data.size <= MOST_CELL_LABELS and data.shape[1] * 56 < on.width:
+        if data.size <= MOST_CELL_LABELS and data.shape[1] * 56 < on.width and len(data) * 16 < height - 54:
             for (row, column), value in np.ma.ndenumerate(data):
                 is_dark = np.dot(palette(float((value - low) / (high - low)))[:3], (0.3, 0.59, 0.11)) < 0.5
                 colour = to_hex("white" if is_dark else INK)
                 on.axes.text(column, row, formats.number(value), ha="center", va="center", color=colour, fontsize=11)
         on.label(x, y)
-        ticks = [formats.number(at, formats.decimals_for(high - low)) for at in np.linspace(low, high, 4)]
+        ticks = [
+            formats.number(at, formats.decimals_for(high - low)) for at in np.linspace(low, high, 6 if low == 0 else 3)
+        ]
         return on.finish(title, note, scales=[colour_scale(scale, palette, ticks)])
 
 
@@ -238,7 +240,8 @@ def _label(value: Any) -> str:
 
 def _row_labels(index: pd.Index, letters: int) -> tuple[list[str], int]:
     """Wrapped labels, and the margin that they need."""
-    labels = [textwrap.fill(_label(name), letters, max_lines=3, placeholder="...") for name in index]
+    wrap = textwrap.TextWrapper(letters, max_lines=3, placeholder="...").fill
+    labels = ["\n".join(map(wrap, _label(name).split("\n"))) for name in index]
     longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
     return labels, int(longest * _LETTER_PX) + 24
 
@@ -263,9 +266,11 @@ def _bars(on: Canvas, at: np.ndarray, values: np.ndarray, thickness: float, fill
 
 
 def _write_values(on: Canvas, at: np.ndarray, values: np.ndarray, ends: np.ndarray) -> None:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    decimals = formats.decimals_for(float(np.median(sizes))) if sizes.size else 0
     for y, value, end in zip(at, values, np.nan_to_num(ends), strict=True):
         offset, side = ((-5, 0), "right") if value < 0 else ((5, 0), "left")
-        text = formats.number(value)
+        text = formats.number(value, decimals)
         on.axes.annotate(text, (end, y), offset, textcoords="offset points", ha=side, va="center", fontsize=11)
 
 

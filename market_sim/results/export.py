@@ -1,10 +1,10 @@
 """Result tables as CSV or Excel files."""
 
-import io
+import codecs
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +13,8 @@ import pandas as pd
 from market_sim.errors import InputError
 from market_sim.files import whole_file
 
+Rows = pd.DataFrame | Iterable[pd.DataFrame]
+"""A table, or its parts in order, so that a long one need not fit in memory."""
 SHEET_ROWS = 1_048_576
 SUFFIXES = (".csv", ".xlsx")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -28,7 +30,7 @@ def export_table(frame: pd.DataFrame, path: str | Path, *, timezone: str | None 
     export_tables({Path(path).stem: frame}, path, timezone=timezone)
 
 
-def export_tables(frames: Mapping[str, pd.DataFrame], path: str | Path, *, timezone: str | None = None) -> None:
+def export_tables(frames: Mapping[str, Rows], path: str | Path, *, timezone: str | None = None) -> None:
     """A workbook takes a sheet for each table. A CSV file holds only one."""
     path = Path(path)
     suffix = check_target(path, len(frames))
@@ -52,33 +54,48 @@ def check_target(path: Path, tables: int) -> str:
     return suffix
 
 
-def write_csv(frame: pd.DataFrame, file: BinaryIO, timezone: str | None = None) -> None:
+def write_csv(rows: Rows, file: BinaryIO, timezone: str | None = None) -> None:
     """UTF-8 with a byte order mark, which Excel needs. Text that a spreadsheet would run gets a leading apostrophe."""
-    columns = [(_as_text(name), _csv_column(column)) for name, column in _columns(frame, timezone)]
-    table = pd.DataFrame({position: column for position, (_, column) in enumerate(columns)})
-    text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
-    table.to_csv(text, index=False, header=[name for name, _ in columns], lineterminator="\r\n")
-    text.detach()
+    file.write(codecs.BOM_UTF8)
+    for part, frame in enumerate(_parts(rows)):
+        columns = [(_as_text(name), _csv_column(column)) for name, column in _columns(frame, timezone)]
+        table = pd.DataFrame({position: column for position, (_, column) in enumerate(columns)})
+        header = False if part else [name for name, _ in columns]
+        file.write(table.to_csv(index=False, header=header, lineterminator="\r\n").encode("utf-8"))
 
 
-def write_excel(frames: Mapping[str, pd.DataFrame], file: BinaryIO, timezone: str | None = None) -> None:
+def write_excel(tables: Mapping[str, Rows], file: BinaryIO, timezone: str | None = None) -> None:
     """A table that is longer than a sheet continues on the next."""
     from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
-    for name, frame in frames.items():
-        columns = [_excel_column(*named) for named in _columns(frame, timezone)]
-        for part, first in enumerate(range(0, max(len(frame), 1), SHEET_ROWS - 1)):
-            sheet = book.create_sheet(re.sub(r"[^\w -]", "_", name)[:26] + (f" ({part + 1})" if part else ""))
-            sheet.freeze_panes = "A2"
-            for position, (heading, column) in enumerate(columns, 1):
-                least = 19 if pd.api.types.is_datetime64_any_dtype(column) else 12
-                sheet.column_dimensions[get_column_letter(position)].width = max(len(heading) + 2, least)
-            sheet.append([_cell(sheet, heading) for heading, _ in columns])
-            for row in zip(*(column.iloc[first : first + SHEET_ROWS - 1] for _, column in columns), strict=True):
+    for name, rows in tables.items():
+        sheet, written = None, 0
+        for frame in _parts(rows):
+            columns = [_excel_column(*named) for named in _columns(frame, timezone)]
+            sheet = sheet or _new_sheet(book, name, 1, columns)
+            for row in zip(*(column for _, column in columns), strict=True):
+                if written and written % (SHEET_ROWS - 1) == 0:
+                    sheet = _new_sheet(book, name, written // (SHEET_ROWS - 1) + 1, columns)
                 sheet.append([_cell(sheet, value) for value in row])
+                written += 1
     book.save(file)
+
+
+def _parts(rows: Rows) -> Iterable[pd.DataFrame]:
+    return [rows] if isinstance(rows, pd.DataFrame) else rows
+
+
+def _new_sheet(book: Any, name: str, number: int, columns: list[tuple[str, pd.Series]]) -> Any:
+    from openpyxl.utils import get_column_letter
+
+    sheet = book.create_sheet(re.sub(r"[^\w -]", "_", name)[:26] + (f" ({number})" if number > 1 else ""))
+    sheet.freeze_panes = "A2"
+    for position, (heading, column) in enumerate(columns, 1):
+        least = 19 if pd.api.types.is_datetime64_any_dtype(column) else 12
+        sheet.column_dimensions[get_column_letter(position)].width = max(len(heading) + 2, least)
+    sheet.append([_cell(sheet, heading) for heading, _ in columns])
+    return sheet
 
 
 def _columns(frame: pd.DataFrame, timezone: str | None) -> Iterator[tuple[str, pd.Series]]:

@@ -1,0 +1,166 @@
+"""What a run took for granted, in words, from its summary."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from pathlib import PureWindowsPath
+from typing import Any
+
+from market_sim.report.formats import counted, number
+
+Summary = Mapping[str, Any]
+MOST_LISTED = 12
+INSTRUMENTS = {
+    "none": "The DSO does nothing about congestion",
+    "flex_market": "The DSO buys flexibility from the aggregators",
+    "capacity_limit": "The DSO contracts capacity limits",
+    "time_of_use": "The DSO charges a time-of-use network tariff",
+    "curtailment": "The DSO curtails devices",
+}
+_SERIES = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
+
+
+def period(scenario: Summary) -> str:
+    first = date.fromisoformat(str(scenario["start"]))
+    last = first + timedelta(scenario["days"] - 1)
+    start = f"{first.day} {first:%B}{f' {first.year}' * (first.year != last.year)} to " * (first != last)
+    return f"{counted(scenario['days'], 'day')}, {start}{last.day} {last:%B %Y}"
+
+
+def caveats(summary: Summary) -> list[str]:
+    """What a reader must know before using the figures: synthetic data, foresight, and mended input."""
+    sources, sentences = summary["sources"], []
+    synthetic = [words for name, words in _SERIES.items() if sources[name] == "synthetic"]
+    if _has_synthetic_demand(summary["scenario"]):
+        synthetic.append("demand" if not sources["metered_loads"] else "demand without a meter file")
+    if synthetic:
+        sentences.append(f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured.")
+    if summary["foresight"]:
+        sentences.append(f"Foresight, which flatters the results: {' '.join(summary['foresight'])}")
+    if summary["repairs"]:
+        sentences.append("Some input data was repaired: see the assumptions.")
+    if hits := summary.get("timing", {}).get("time_limit_hits"):
+        sentences.append(f"{counted(hits, 'plan')} reached the solver's time limit, and may not be the cheapest.")
+    return sentences
+
+
+def assumptions(summary: Summary) -> dict[str, str]:
+    scenario = summary["scenario"]
+    versions = summary.get("versions", {})
+    topics = {
+        "Period": f"{period(scenario)}, in PTUs of 15 minutes. Times are local ({scenario['timezone']}). "
+        f"The seed is {scenario['seed']}.",
+        **{words.capitalize(): _source(summary, name) for name, words in _SERIES.items()},
+        "Repairs": _some(summary["repairs"], "\n"),
+        "Foresight": " ".join(summary["foresight"]) or "None. Every plan rests on forecasts made from the past.",
+        "Price impact": _price_impact(scenario["market"]["copies"]),
+        "Buildings": _some([_building(entry, scenario) for entry in scenario["buildings"] if entry["count"]], "\n"),
+        "Tariff": _tariffs(scenario),
+        "Balancing": _some([*map(_brp, scenario["brps"]), *map(_aggregator, scenario["aggregators"])], "\n"),
+        "Grid": _grid(summary),
+        "Left out": "VAT, fixed connection fees, investment and maintenance. "
+        "Energy that is in storage at the end is given no value.",
+        "Software": ", ".join(f"{name} {own}" for name, own in versions.items() if own != "not installed"),
+    }
+    return {topic: statement for topic, statement in topics.items() if statement}
+
+
+def _has_synthetic_demand(scenario: Summary) -> bool:
+    loads = [asset for entry in scenario["buildings"] for asset in entry["assets"] if asset["type"] == "load"]
+    return any(load["meter"] is None for load in loads)
+
+
+def _source(summary: Summary, name: str) -> str:
+    if summary["sources"][name] == "synthetic":
+        return "Synthetic, drawn from the seed." if name == "weather" else "Synthetic, from a model of the country."
+    files = summary["scenario"]["data"][name]["file"]
+    # Only the names, since a report leaves the building. This kind of path splits on both slashes.
+    names = [PureWindowsPath(file).name for file in ([files] if isinstance(files, str) else files)]
+    return f"From {_some(names, ', ')}."
+
+
+def _price_impact(copies: int) -> str:
+    if not copies:
+        return "None. The feeder takes prices as given."
+    return f"Prices move with {counted(copies, 'such feeder')}. All figures are for one feeder."
+
+
+def _building(entry: Summary, scenario: Summary) -> str:
+    assets = ", ".join(map(_asset, entry["assets"])) or "no assets"
+    parts = [
+        f"{entry['id']} ({entry['count']:,}): {assets}",
+        f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] else "",
+        f"sizes vary by up to {entry['spread']:.0%}" if entry["spread"] else "",
+        "run by simple rules" if (entry["control"] or scenario["control"]) == "rule_based" else "",
+    ]
+    return "; ".join(filter(None, parts)) + "."
+
+
+def _asset(asset: Summary) -> str:
+    units = {"annual_kwh": "kWh a year", "capacity_kwh": "kWh", "peak_kw": "kWp", "power_kw": "kW"}
+    sizes = [f"{asset[key]:,g} {unit}" for key, unit in units.items() if isinstance(asset.get(key), int | float)]
+    share = f" in {asset['share']:.0%}" if asset["share"] < 1 else ""
+    among = f" of those with {asset['only_with']}" if asset["only_with"] else ""
+    among += f" of those without {asset['unless']}" if asset["unless"] else ""
+    return f"{asset['id']}{' ' * bool(sizes)}{' / '.join(sizes)}{share or ' in all' * bool(among)}{among}"
+
+
+def _tariffs(scenario: Summary) -> str:
+    entries = [entry for entry in scenario["buildings"] if entry["count"]]
+    own = [f"{entry['id']}: {_tariff(entry['tariff'])}" for entry in entries if entry["tariff"]]
+    general = [_tariff(scenario["tariff"])] if len(own) < len(entries) else []
+    return _some([*general, *own], "\n")
+
+
+def _tariff(tariff: Summary) -> str:
+    kinds = {"dynamic": "The day-ahead price", "fixed": "A fixed price", "day_night": "Day and night prices"}
+    terms = {
+        "price_eur_per_mwh": "energy {} EUR/MWh",
+        "night_eur_per_mwh": "at night {} EUR/MWh",
+        "supplier_margin_eur_per_mwh": "supplier's margin {} EUR/MWh",
+        "energy_tax_eur_per_mwh": "energy tax {} EUR/MWh",
+        "feed_in_fee_eur_per_mwh": "feed-in fee {} EUR/MWh",
+        "peak_eur_per_kw_month": "peak charge {} EUR/kW a month",
+        "gas_eur_per_mwh": "gas {} EUR/MWh",
+    }
+    parts = [words.format(f"{tariff[key]:,g}") for key, words in terms.items() if tariff[key]]
+    fixed = tariff["feed_in_eur_per_mwh"]
+    paid = f"{tariff['feed_in_fraction']:.0%} of the energy price" if fixed is None else f"{fixed:,g} EUR/MWh"
+    return "; ".join([kinds.get(tariff["type"], "A price for each hour"), *parts, f"exports earn {paid}"]) + "."
+
+
+def _brp(brp: Summary) -> str:
+    if brp["balancing"] == "none":
+        return f"BRP {brp['id']}: no balancing."
+    return (
+        f"BRP {brp['id']}: {brp['balancing'].replace('_', '-')} balancing, keeps {brp['kept_share']:.0%} of the result."
+    )
+
+
+def _aggregator(aggregator: Summary) -> str:
+    limit_kw = aggregator["limit_kw"]
+    traits = [
+        f"group limit {limit_kw:,g} kW" if limit_kw is not None else "",
+        "local market" if aggregator["kind"] == "local_market" else "",
+        "balances for its own account" if aggregator["balancing"] != "none" else "",
+        "bids aFRR" if aggregator["afrr"] else "",
+        f"sells {number(aggregator['fcr_kw'])} kW of FCR" if aggregator["fcr_kw"] else "",
+        f"keeps {aggregator['kept_share']:.0%} of what flexibility earns",
+    ]
+    return f"Aggregator {aggregator['id']}: {', '.join(filter(None, traits))}."
+
+
+def _grid(summary: Summary) -> str:
+    feeder, scenario = summary["feeder"], summary["scenario"]
+    if not feeder["branches"]:
+        return "No feeder: all buildings share one bus without limits."
+    instrument = INSTRUMENTS.get(scenario["dso"]["congestion"], scenario["dso"]["congestion"])
+    return (
+        f"{counted(len(feeder['buses']), 'bus', 'buses')}, checked in each PTU by a balanced AC power flow at a power "
+        f"factor of {scenario['grid']['power_factor']:g}. "
+        f"{instrument}{', and curtails as a last resort' * scenario['dso']['curtail']}."
+    )
+
+
+def _some(parts: list[str], separator: str) -> str:
+    more = [f"({len(parts) - MOST_LISTED:,} more)"] if len(parts) > MOST_LISTED else []
+    return separator.join([*parts[:MOST_LISTED], *more])

@@ -1,0 +1,83 @@
+"""Who pays whom, from a run's summary."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from market_sim.report import charts
+from market_sim.report.blocks import Block, table
+
+ROLES = {"building": "Building", "aggregator": "Aggregator", "brp": "BRP", "dso": "DSO", "tso": "TSO"}
+MOST_BARS = 16
+_OUTSIDE = {"dso": "DSO", "tso": "TSO", "exchange": "Exchange", "state": "State", "gas_supplier": "Gas supplier"}
+_PLURALS = {"building": "buildings", "aggregator": "aggregators", "brp": "BRPs"}
+_CATEGORY_NAMES = {
+    "day_ahead": "Day-ahead",
+    "feed_in": "Feed-in",
+    "afrr_energy": "aFRR energy",
+    "afrr_penalty": "aFRR penalty",
+    "fcr_capacity": "FCR capacity",
+    "flex_share": "Shared gains",
+}
+_COLUMNS = {
+    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation"),
+    "Imbalance": ("imbalance",),
+    "Tax and grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
+}
+_HALF_CENT = 0.005
+
+
+def by_party(summary: Mapping[str, Any]) -> pd.DataFrame:
+    """EUR received less paid. The copies of a building are one row, and outsiders without dealings have none."""
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    for party, own in summary["parties"].items():
+        if own["role"] == "external" and not own["by_category_eur"]:
+            continue
+        name = summary["buildings"][party]["kind"] if own["role"] == "building" else _OUTSIDE.get(party, party)
+        start = {"Party": name, "Role": ROLES.get(own["role"], "Outside"), "Count": 0}
+        row = rows.setdefault((name, own["role"]), start | dict.fromkeys([*_COLUMNS, "Flexibility", "Net"], 0.0))
+        for category, eur in own["by_category_eur"].items():
+            row[next((column for column, held in _COLUMNS.items() if category in held), "Flexibility")] += eur
+        row["Count"] += 1
+        row["Net"] += own["net_eur"]
+    return pd.DataFrame(list(rows.values()))
+
+
+def flows(summary: Mapping[str, Any]) -> pd.Series:
+    """Per category, the net amount that passes between the roles, largest first."""
+    net: dict[str, dict[str, float]] = {}
+    for party, own in summary["parties"].items():
+        side = _PLURALS.get(own["role"]) or _OUTSIDE.get(party, party)
+        side = side if side.isupper() or side == "BRPs" else side.lower()
+        for category, eur in own["by_category_eur"].items():
+            sides = net.setdefault(category, {})
+            sides[side] = sides.get(side, 0.0) + eur
+    amounts = {}
+    for category, sides in net.items():
+        payers, payees = ([side for side, eur in sides.items() if sign * eur > _HALF_CENT] for sign in (-1, 1))
+        name = _CATEGORY_NAMES.get(category, category.replace("_", " ").capitalize())
+        if payers and payees:
+            label = f"{name}\n{', '.join(payers)} \N{RIGHTWARDS ARROW} {', '.join(payees)}"
+            amounts[label] = sum(sides[side] for side in payees)
+    return pd.Series(amounts, dtype=float).sort_values(ascending=False)
+
+
+def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
+    parties = by_party(summary)
+    labels = [
+        f"{name} ({count:,})" if count > 1 else f"{name} ({role})" if role in ("BRP", "Aggregator") else name
+        for name, role, count in parties[["Party", "Role", "Count"]].itertuples(index=False)
+    ]
+    net = pd.Series(parties["Net"].to_numpy(), labels)
+    largest = net.abs().rank(method="first", ascending=False).to_numpy() <= MOST_BARS
+    note = "" if largest.all() else f"The {MOST_BARS} largest amounts. The table has the others."
+    explained = (
+        "Energy is day-ahead trade, supply, feed-in and gas. Tax and grid is energy tax, network tariffs and losses. "
+        "Flexibility is congestion, reserves, the local market, and the gains from balancing that are passed on."
+    )
+    return [
+        charts.bars(net[largest], "Money per party", x="EUR received (+) or paid (-)", note=note, wide=False),
+        charts.bars(flows(summary), "Money flows, net per category", x="EUR", wide=False),
+        table(parties, "EUR received (+) or paid (-)", explained, decimals=2),
+    ]
