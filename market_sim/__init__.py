@@ -16,6 +16,10 @@ _EXPORTS = {
     "open_run": "market_sim.results.run",
     "read_series": "market_sim.data",
     "run": "market_sim.runner",
+    "size": "market_sim.studies.sizing.study",
+    "open_study": "market_sim.studies.result",
+    "Study": "market_sim.studies.result",
+    "export_table": "market_sim.results.export",
 }
 __all__ = sorted(_EXPORTS)
 

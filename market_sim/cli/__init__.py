@@ -5,12 +5,15 @@ A module offers `command`, a Typer function. It imports the simulator inside tha
 
 import errno
 import importlib
+import io
 import pkgutil
 import sys
 
 import typer
 
 from market_sim.errors import InputError
+
+_DISK_FULL = "the disk is full. Free some space; a run then continues with --resume."
 
 
 def build_app() -> typer.Typer:
@@ -29,12 +32,22 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not end a run that has just finished.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="market-sim")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        cause = "the disk is full" if error.errno == errno.ENOSPC else error.strerror or str(error)
+        cause = _DISK_FULL if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror or str(error)
         print(f"Error: {error.filename}: {cause}" if error.filename else f"Error: {cause}", file=sys.stderr)
+        sys.exit(1)
+    except RuntimeError as error:
+        from agents.lp import SolveError
+
+        if not isinstance(error, SolveError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

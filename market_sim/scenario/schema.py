@@ -21,6 +21,7 @@ from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, refus
 from market_sim.scenario.grid import GridSettings
 from market_sim.scenario.keys import set_values
 from market_sim.scenario.problems import validated
+from market_sim.studies.sizing.settings import SizingSettings
 
 FORMAT = 1
 MAX_DAYS = 10_000
@@ -91,6 +92,8 @@ class Scenario(Settings):
     emissions: Emissions = Emissions()
     solver: SolverSettings = SolverSettings()
     output: OutputSettings = OutputSettings()
+    sizing: SizingSettings | None = None
+    """What `market-sim size` may add to a building."""
     brps: Annotated[list[BrpSettings], Field(min_length=1)] = Field(default=[BrpSettings(id="brp")])
     """By default one, called `brp`."""
     aggregators: Annotated[list[AggregatorSettings], Field(min_length=1)] = Field(
