@@ -37,6 +37,18 @@ class Block:
     def columns(self) -> Ints:
         return np.arange(self.problem.column_count) + self.first_column
 
+    def columns_at(self, step: int, steps: int) -> Ints:
+        """One column from each block of variables that has one per step."""
+        sizes = np.array(self.problem.block_sizes)
+        return (np.cumsum(sizes) - sizes)[sizes == steps] + step + self.first_column
+
+    def rows_within(self, columns: Ints) -> Ints:
+        """The constraints that hold no other variables than these."""
+        problem = self.problem
+        column_of_entry = np.repeat(self.columns, np.diff(problem.column_start))
+        reaching_out = problem.row_index[~np.isin(column_of_entry, columns)]
+        return np.setdiff1d(np.arange(problem.row_count), reaching_out) + self.first_row
+
     @property
     def cost(self) -> Linear:
         """Its own objective, penalties included."""
@@ -114,7 +126,10 @@ class Joint:
             self.upper[columns] = upper
         self._send_bounds(columns, self.lower[columns], self.upper[columns])
 
-    def drop_rows(self, rows: Ints) -> None:
+    def take_as_given(self, block: Block, columns: Ints, values: Floats) -> None:
+        """Fixes variables, and drops the constraints among them: they may have been solved from another start."""
+        self.bound(columns, values, values)
+        rows = block.rows_within(columns)
         free = np.full(len(rows), np.inf)
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), -free, free)
 

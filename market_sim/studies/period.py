@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.forecasts import Outlook
-from agents.lp import Problem, compile_problem
+from agents.lp import Problem, Statement, Vector, compile_problem, total
 from agents.lp.joint import Block, Joint
 from agents.lp.linear import Linear
 from agents.site import Site
@@ -55,6 +55,7 @@ class Period:
             raise InputError(f"the clock change in this period does not fit steps of {step_minutes} minutes")
         self.times = self.timeline.times[run][:: self._ptus_per_step]
         self.steps = len(self.times)
+        self.day: Ints = self.timeline.day[run][:: self._ptus_per_step]
         self.weather = self.model.inputs.weather[run]
         self._day_ahead_eur_per_mwh = self.model.market.foresee(run)
         self._network_eur_per_mwh = self.model.cast.dso.network_tariff_eur_per_mwh(run)
@@ -78,7 +79,7 @@ class Period:
         """A building's own problem, less its peak charge, which `Schedule` states by calendar month."""
         tariff = site.terms.tariff.model_copy(update={"peak_eur_per_kw_month": 0})
         site = dataclasses.replace(site, terms=dataclasses.replace(site.terms, tariff=tariff))
-        state = partial(site.state_meter, steps=steps, step_h=self.step_h)
+        state = partial(_state_building, site, steps, self.step_h)
         return compile_problem(("period", steps, self.step_h, site.structure()), state)
 
     def add(
@@ -88,6 +89,11 @@ class Period:
         span = span or slice(0, self.steps)
         numbers = {name: values[span] if len(values) == self.steps else values for name, values in member.slots.items()}
         return joint.add(self.problem(member.site, span.stop - span.start), numbers, sized)
+
+    def variable_count(self, members: list[Member]) -> int:
+        """In the whole period."""
+        probe = 2
+        return sum(self.problem(member.site, probe).column_count for member in members) * self.steps // probe
 
     def billed(self, site: Site) -> Rates:
         """Per step: what a building pays for imports, with tax and network tariff, and is paid for exports."""
@@ -140,6 +146,20 @@ def merged(members: list[Member], places: list[Hashable]) -> list[Member]:
 
 def mean_slots(slots: list[Slots], weights: Floats | None = None) -> Slots:
     return {name: np.average([each[name] for each in slots], axis=0, weights=weights) for name in slots[0]}
+
+
+def _state_building(site: Site, steps: int, step_h: float, problem: Statement) -> None:
+    site.state_meter(problem, steps, step_h)
+    problem.output("objective_eur", _by_step(problem.parts.costs, steps))
+    problem.output("penalty_eur", _by_step(problem.parts.penalties, steps))
+
+
+def _by_step(costs: list[Vector], steps: int) -> Vector:
+    """A cost that belongs to no step, such as one on the closing state, counts in the last."""
+    per_step = [cost for cost in costs if len(cost) == steps]
+    rest = [item for cost in costs if len(cost) != steps for item in cost]
+    sums = [total(cost[step] for cost in per_step) for step in range(steps)]
+    return np.concatenate([*sums[:-1], sums[-1] + total(rest)])
 
 
 def _all_optimised(scenario: Scenario) -> Scenario:

@@ -82,6 +82,33 @@ class StudyFolder:
             raise InputError(f"{self.path}: this would replace {taken[0]}. Choose another folder, or pass --overwrite.")
 
 
+class Ticker:
+    """Counts a study's steps for its `progress` callback."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self._done, self._total = progress, 0, 0
+
+    def start(self, done: int, total: int) -> None:
+        self._done, self._total = done, total
+        if self._progress is not None:
+            self._progress(done, total)
+
+    def tick(self) -> None:
+        self.start(self._done + 1, self._total)
+
+    def finish(self) -> None:
+        self.start(self._total, self._total)
+
+
+def penalty_notes(penalty_eur: float) -> list[str]:
+    if penalty_eur < 0.005:
+        return []
+    return [
+        "Even the cheapest plan breaks a soft limit: comfort, an EV's charge, a connection, a group limit or the "
+        f"feeder's. The price of that, up to {penalty_eur:,.2f} EUR, is in penalty_eur and not in the cost."
+    ]
+
+
 def open_study(folder: str | Path) -> Study:
     """Opens the folder that `compare`, `pareto`, `envelope`, `stochastic` or `size` wrote."""
     path = Path(folder) / SUMMARY

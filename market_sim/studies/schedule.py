@@ -1,0 +1,217 @@
+"""Buildings over a span of the period, joined by the limits that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.assets.base import UNIT_TYPES
+from agents.lp.joint import Block, Joint
+from agents.lp.linear import Linear, add_up
+from agents.tariffs import month_fraction
+from market_sim.studies.limits import Limit
+from market_sim.studies.period import Member, Period
+
+EMPTIED_STORE_EUR_PER_KWH = 10.0
+"""The price of ending the period with less in a store than at its start. Dearer than any day-ahead price."""
+NEGLIGIBLE_KWH = 1e-4
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A solved schedule, summed over the buildings. The last axis is the step."""
+
+    net_kw: Floats
+    gas_kw: Floats
+    generated_kw: Floats
+    cost_eur: Floats
+    bill_eur: Floats
+    penalty_eur: Floats
+    charged_import_kw: Floats
+    """One row for each member that pays a peak charge."""
+
+    def first(self, steps: int) -> "Flows":
+        return Flows(*(getattr(self, field.name)[..., :steps] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Flows"]) -> "Flows":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts], axis=-1) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a span takes over from the steps before it."""
+
+    last_step: list[Floats]
+    """Per member, all its variables."""
+    flows: Flows
+
+
+class Schedule:
+    """With a `past`, the span is stated with the step before it, which is fixed. So every state carries over."""
+
+    def __init__(
+        self,
+        joint: Joint,
+        period: Period,
+        members: list[Member],
+        limits: Sequence[Limit] = (),
+        span: slice | None = None,
+        past: Past | None = None,
+    ) -> None:
+        self.joint, self.period, self.members = joint, period, members
+        self.span, self._past = span or slice(0, period.steps), past
+        self.steps, self._lead = self.span.stop - self.span.start, int(past is not None)
+        stated = slice(self.span.start - self._lead, self.span.stop)
+        self.blocks = [period.add(joint, member, stated) for member in members]
+        for block, values in zip(self.blocks, past.last_step if past else (), strict=False):
+            joint.take_as_given(block, self.columns_at(block, -1), values)
+        self._nets_kw = [self.output(block, "net_kw") for block in self.blocks]
+        self.net_kw = add_up([net_kw * member.count for net_kw, member in zip(self._nets_kw, members, strict=True)])
+        self._shared_penalty_eur = add_up([self._nothing(), *map(self._state_limit, limits)])
+        self._peak_charge_eur = self._state_peak_charges()
+
+    @property
+    def objective_eur(self) -> Linear:
+        """Costs and penalties, as a vector of one."""
+        return self._summed("objective_eur").sum() + self._shared_penalty_eur.sum() + self._peak_charge_eur
+
+    @property
+    def gas_kw(self) -> Linear:
+        return self._summed("gas_kw")
+
+    def output(self, block: Block, name: str) -> Linear:
+        return block[name][1:] if self._lead else block[name]
+
+    def refill_stores(self) -> None:
+        """At the end of the period a store holds what it started with, so that its first content is no gift."""
+        if self.span.stop != self.period.steps:
+            return
+        in_last_step = np.arange(self.steps) == self.steps - 1
+        for member, block in zip(self.members, self.blocks, strict=True):
+            for scope in _stores(member, block):
+                short_kwh = self.joint.variables(breach=True)
+                self.joint.at_most(member.slots[f"{scope}start_kwh"], block[f"{scope}level_kwh"][-1:] + short_kwh)
+                self._shared_penalty_eur += short_kwh * (in_last_step * EMPTIED_STORE_EUR_PER_KWH * member.count)
+
+    def flows(self) -> Flows:
+        value, penalty_eur = self.joint.value, self._summed("penalty_eur")
+        charged = [value(self.output(self.blocks[index], "import_kw")) for index in _peak_payers(self.members)]
+        return Flows(
+            net_kw=value(self.net_kw),
+            gas_kw=value(self.gas_kw),
+            generated_kw=-value(self._generation_kw()),
+            cost_eur=value(self._summed("objective_eur") - penalty_eur),
+            bill_eur=np.sum([self._bill_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0),
+            penalty_eur=value(penalty_eur + self._shared_penalty_eur),
+            charged_import_kw=np.reshape(charged, (len(charged), self.steps)),
+        )
+
+    def past(self, steps: int) -> Past:
+        """Everything until `steps` into this span."""
+        flows = self.flows().first(steps)
+        last_step = [self.joint.values[self.columns_at(block, steps - 1)] for block in self.blocks]
+        return Past(last_step, Flows.joined([self._past.flows, flows]) if self._past else flows)
+
+    def columns_at(self, block: Block, step: int) -> Ints:
+        return block.columns_at(step + self._lead, self.steps + self._lead)
+
+    def _nothing(self) -> Linear:
+        return Linear.of(np.zeros(self.steps))
+
+    def _summed(self, name: str) -> Linear:
+        pairs = zip(self.members, self.blocks, strict=True)
+        summed = add_up([block[name] * member.count for member, block in pairs if name in block])
+        return summed.spread(self.steps + self._lead)[self._lead :]
+
+    def _generation_kw(self) -> Linear:
+        parts = [
+            self.output(block, f"asset.{asset.id}.electricity_kw") * member.count
+            for member, block in zip(self.members, self.blocks, strict=True)
+            for asset in member.site.assets
+            if "generated_kwh" in UNIT_TYPES[asset.type].totals
+        ]
+        return add_up([self._nothing(), *parts])
+
+    def _bill_eur(self, member: Member, block: Block) -> Floats:
+        def energy_mwh(name: str) -> Floats:
+            return self.joint.value(block[name])[self._lead :] * self.period.step_h * member.count / 1000
+
+        rates = self.period.billed(member.site)
+        bill_eur = energy_mwh("import_kw") * rates.import_eur_per_mwh[self.span]
+        bill_eur -= energy_mwh("export_kw") * rates.export_eur_per_mwh[self.span]
+        if "gas_kw" in block:
+            bill_eur += energy_mwh("gas_kw") * (member.site.terms.tariff.gas_eur_per_mwh or 0.0)
+        return bill_eur
+
+    def _state_limit(self, limit: Limit) -> Linear:
+        weights = [limit.weights[member.buildings].sum() for member in self.members]
+        flow_kw = add_up([net_kw * weight for net_kw, weight in zip(self._nets_kw, weights, strict=True) if weight])
+        inside_kw = self.joint.variables(self.steps, limit.lower_kw, limit.upper_kw)
+        above_kw, below_kw = (self.joint.variables(self.steps, breach=True) for _ in range(2))
+        self.joint.equal(flow_kw, inside_kw + above_kw - below_kw)
+        return (above_kw + below_kw) * (limit.beyond_eur_per_mwh / 1000 * self.period.step_h)
+
+    def _state_peak_charges(self) -> Linear:
+        """import[t] <= peak[month of t], which is at least that month's peak so far"""
+        charges = []
+        for row, index in enumerate(_peak_payers(self.members)):
+            month, eur_per_kw = _peak_rates(self.period, self.members[index])
+            so_far_kw = np.zeros(len(eur_per_kw))
+            if self._past:
+                np.maximum.at(so_far_kw, month[: self.span.start], self._past.flows.charged_import_kw[row])
+            peak_kw = self.joint.variables(len(eur_per_kw), lower=so_far_kw)
+            self.joint.at_most(self.output(self.blocks[index], "import_kw"), peak_kw[month[self.span]])
+            charges.append((peak_kw * eur_per_kw).sum())
+        return add_up(charges)
+
+
+def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, float]:
+    """The figures of a schedule for the whole period, defined as a run's KPIs are."""
+    peak_charge_eur = 0.0
+    for index, import_kw in zip(_peak_payers(members), flows.charged_import_kw, strict=True):
+        month, eur_per_kw = _peak_rates(period, members[index])
+        peak_charge_eur += sum(rate * import_kw[month == number].max() for number, rate in enumerate(eur_per_kw))
+    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw, flows.generated_kw)
+    import_kwh, export_kwh, gas_kwh, generated_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
+    used_kwh, factors = generated_kwh + import_kwh - export_kwh, period.scenario.emissions
+    return {
+        "cost_eur": float(flows.cost_eur.sum() + peak_charge_eur),
+        "bill_eur": float(flows.bill_eur.sum() + peak_charge_eur),
+        "penalty_eur": float(flows.penalty_eur.sum()),
+        "peak_kw": float(np.abs(flows.net_kw).max()),
+        "co2_kg": (import_kwh * factors.electricity_kg_per_mwh + gas_kwh * factors.gas_kg_per_mwh) / 1000,
+        "self_sufficiency": max(1 - import_kwh / used_kwh, 0.0) if used_kwh > NEGLIGIBLE_KWH else np.nan,
+        "import_kwh": import_kwh,
+        "export_kwh": export_kwh,
+        "gas_kwh": gas_kwh,
+    }
+
+
+def windows(period: Period, days: int, look_ahead_days: int = 1) -> list[tuple[slice, int]]:
+    """Spans that overlap, each with the number of its steps that stand."""
+    found = []
+    for day in range(0, period.scenario.days, days):
+        start, kept, stop = np.searchsorted(period.day, [day, day + days, day + days + look_ahead_days]).tolist()
+        found.append((slice(start, stop), (stop if stop == period.steps else kept) - start))
+        if stop == period.steps:
+            break
+    return found
+
+
+def _peak_payers(members: list[Member]) -> list[int]:
+    return [index for index, member in enumerate(members) if member.site.has_peak_charge]
+
+
+def _peak_rates(period: Period, member: Member) -> tuple[Ints, Floats]:
+    """Each step's month, counted from the first, and each month's price of a kW."""
+    dates = [period.timeline.date(day) for day in range(period.scenario.days)]
+    _, first_days, month = np.unique([12 * d.year + d.month for d in dates], return_index=True, return_inverse=True)
+    covered = np.array([month_fraction(period.timeline, day) for day in first_days.tolist()])
+    return month[period.day], covered * member.site.terms.tariff.peak_eur_per_kw_month * member.count
+
+
+def _stores(member: Member, block: Block) -> list[str]:
+    scopes = [f"asset.{asset.id}." for asset in member.site.assets]
+    return [scope for scope in scopes if f"{scope}start_kwh" in member.slots and f"{scope}level_kwh" in block]
