@@ -159,7 +159,9 @@ def _differences(first: Summary, other: Summary) -> list[str]:
     ours, theirs = first["buildings"], other["buildings"]
     if unshared := sorted(ours.keys() ^ theirs.keys()):
         found.append(f"other buildings: only one of the runs has {_some(unshared)}")
-    loads_kwh = {name: (ours[name].get("load_kwh", 0), theirs[name].get("load_kwh", 0)) for name in ours if name in theirs}
+    loads_kwh = {
+        name: (ours[name].get("load_kwh", 0), theirs[name].get("load_kwh", 0)) for name in ours if name in theirs
+    }
     if changed := [name for name, pair in loads_kwh.items() if not math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-6)]:
         found.append(f"another fixed load in {_some(changed)}")
     return found

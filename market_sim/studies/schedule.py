@@ -1,6 +1,6 @@
 """Buildings over a span of the period, joined by the limits that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -13,8 +13,9 @@ from agents.tariffs import month_fraction
 from market_sim.studies.limits import Limit
 from market_sim.studies.period import Member, Period
 
-EMPTIED_STORE_EUR_PER_KWH = 10.0
-"""The price of ending the period with less in a store than at its start. Dearer than any day-ahead price."""
+EMPTIED_STORE_EUR_PER_KWH = 0.9
+"""The price of ending the period with less in a store than at its start. Above energy, below a group limit."""
+EVENING_H = 12
 NEGLIGIBLE_KWH = 1e-4
 
 
@@ -70,12 +71,13 @@ class Schedule:
         self._nets_kw = [self.output(block, "net_kw") for block in self.blocks]
         self.net_kw = add_up([net_kw * member.count for net_kw, member in zip(self._nets_kw, members, strict=True)])
         self._shared_penalty_eur = add_up([self._nothing(), *map(self._state_limit, limits)])
-        self._peak_charge_eur = self._state_peak_charges()
+        self._peak_charge_eur, self._closing_eur = self._state_peak_charges(), Linear.of(0.0)
 
     @property
     def objective_eur(self) -> Linear:
         """Costs and penalties, as a vector of one."""
-        return self._summed("objective_eur").sum() + self._shared_penalty_eur.sum() + self._peak_charge_eur
+        per_step_eur = self._summed("objective_eur") + self._shared_penalty_eur
+        return per_step_eur.sum() + self._peak_charge_eur + self._closing_eur
 
     @property
     def gas_kw(self) -> Linear:
@@ -85,15 +87,14 @@ class Schedule:
         return block[name][1:] if self._lead else block[name]
 
     def refill_stores(self) -> None:
-        """At the end of the period a store holds what it started with, so that its first content is no gift."""
+        """At the end of the period stores are as full as at its start, so that their first content is no gift."""
         if self.span.stop != self.period.steps:
             return
-        in_last_step = np.arange(self.steps) == self.steps - 1
         for member, block in zip(self.members, self.blocks, strict=True):
-            for scope in _stores(member, block):
+            for missing_kwh in _missing_at_end(self.period, member, block):
                 short_kwh = self.joint.variables(breach=True)
-                self.joint.at_most(member.slots[f"{scope}start_kwh"], block[f"{scope}level_kwh"][-1:] + short_kwh)
-                self._shared_penalty_eur += short_kwh * (in_last_step * EMPTIED_STORE_EUR_PER_KWH * member.count)
+                self.joint.at_most(missing_kwh, short_kwh)
+                self._closing_eur += short_kwh * (EMPTIED_STORE_EUR_PER_KWH * member.count)
 
     def flows(self) -> Flows:
         value, penalty_eur = self.joint.value, self._summed("penalty_eur")
@@ -212,6 +213,12 @@ def _peak_rates(period: Period, member: Member) -> tuple[Ints, Floats]:
     return month[period.day], covered * member.site.terms.tariff.peak_eur_per_kw_month * member.count
 
 
-def _stores(member: Member, block: Block) -> list[str]:
-    scopes = [f"asset.{asset.id}." for asset in member.site.assets]
-    return [scope for scope in scopes if f"{scope}start_kwh" in member.slots and f"{scope}level_kwh" in block]
+def _missing_at_end(period: Period, member: Member, block: Block) -> Iterator[Linear]:
+    """Cars that came in the last hours may wait for the next day's charge, but not feed back on its account."""
+    for scope in (f"asset.{asset.id}." for asset in member.site.assets):
+        start_kwh = member.slots.get(f"{scope}start_kwh")
+        if start_kwh is not None and f"{scope}level_kwh" in block:
+            yield start_kwh - block[f"{scope}level_kwh"][-1:]
+        elif start_kwh is not None and f"{scope}owed_kwh" in block:
+            came_kwh = member.slots[f"{scope}arriving_kw"][-round(EVENING_H / period.step_h) :].sum() * period.step_h
+            yield block[f"{scope}owed_kwh"][-1:] - np.maximum(start_kwh, came_kwh)
