@@ -21,8 +21,8 @@ from agents.assets.base import (
 )
 from agents.assets.ev_habits import DRAWS, HABITS, evenly_spread
 from agents.assets.ev_sessions import Cars, Sessions, from_midnight, rest_of
-from agents.assets.ev_steering import NEGLIGIBLE, Steering
-from agents.forecasts import Outlook, by_quarter
+from agents.assets.ev_steering import NEGLIGIBLE, Steering, prices_ahead
+from agents.forecasts import Outlook
 from agents.lp import Statement
 from agents.randomness import stream
 from agents.settings import Efficiency, Fraction, Hour, NonNegative, Positive
@@ -173,10 +173,8 @@ class Evs(Units[Ev], of=Ev):
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
-        # Tomorrow's prices are taken to be today's.
-        prices = today.day_ahead_eur_per_mwh
-        tomorrow = by_quarter(self.timeline, today.day, prices)[: self.plan["stored_kw"].shape[1] - len(prices)]
-        self._steering = Steering(self.cars, self.plan, np.concatenate([prices, tomorrow]))
+        prices = prices_ahead(self.timeline, today, self.plan["stored_kw"].shape[1])
+        self._steering = Steering(self.cars, self.plan, prices)
         self._arrivals = self.cars.arriving_on(today.day)
         self._arrival_ptus = set(self._arrivals.arrives.tolist())
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import gamma, ndtri
 
 from agents.arrays import Floats
+from agents.randomness import stream
 
 DRAWS = 5
 """Uniform numbers per car and day: whether it comes, the kind of visit, arrival, stay and energy."""
@@ -58,7 +59,8 @@ def energy_kwh(draws: Floats, mean_kwh: Floats, stay_h: Floats) -> Floats:
 
 def evenly_spread(count: int, day: int) -> Floats:
     """Stands in for random draws where a mean is wanted: a Kronecker sequence, which fills the cube evenly."""
-    index = np.arange(count) + count * (day % 1000) + 0.5
+    # Shuffled, or a car's days would resemble each other.
+    index = stream(0, "typical cars", day).permutation(count) + count * (day % 1000) + 0.5
     return (index[:, None] * np.sqrt([2, 3, 5, 7, 11])) % 1
 
 

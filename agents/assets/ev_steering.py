@@ -3,7 +3,10 @@
 import numpy as np
 
 from agents.arrays import Floats, Ints
+from agents.assets.base import Today
 from agents.assets.ev_sessions import Cars
+from agents.forecasts import by_quarter
+from agents.timeline import Timeline
 
 NEGLIGIBLE = 1e-6
 
@@ -52,3 +55,9 @@ class Steering:
 
     def _within(self, step: int, left: Ints) -> Ints:
         return np.minimum(left, len(self.prices) - step - 1)
+
+
+def prices_ahead(timeline: Timeline, today: Today, steps: int) -> Floats:
+    """Today's prices, and the same again for as much of tomorrow as a plan covers."""
+    prices = today.day_ahead_eur_per_mwh
+    return np.concatenate([prices, by_quarter(timeline, today.day, prices)])[:steps]
