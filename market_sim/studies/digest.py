@@ -93,7 +93,8 @@ def _trade(front: pd.DataFrame, objective: str) -> str:
     opening = f"The cheapest plan costs {euros(cheapest['cost_eur'])}, with {subject} at {words(cheapest[column])}."
     if best["point"] == cheapest["point"]:
         return f"{opening} No dearer plan does better."
-    return f"{opening} The best possible, {words(best[column])}, costs {euros(best['cost_eur'] - cheapest['cost_eur'])} more."
+    extra_eur = best["cost_eur"] - cheapest["cost_eur"]
+    return f"{opening} The best found, {words(best[column])}, costs {euros(extra_eur)} more."
 
 
 def envelope_digest(study: Study) -> Digest:
