@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Hub
+from agents.assets.thermal import THERMAL, Periods
 from agents.lp import Problem, Statement, Vector, compile_problem
 from agents.tariffs import Rates, Terms
 from agents.timeline import HORIZON_PTUS, PTU_H
@@ -40,16 +41,16 @@ class Site:
 
     def state(self, problem: Statement, steps: int = HORIZON_PTUS, step_h: float = PTU_H) -> Vector:
         """The least-cost schedule inside a share of the grid. Returns the net power at the meter."""
-        net = self.state_meter(problem, steps, step_h)
+        net = self.state_meter(problem, steps, step_h, may_coarsen=True)
         inside = problem.variables("inside_share_kw", steps, lower="share_lower_kw", upper="share_upper_kw")
         above, below = problem.variables("above_share_kw", steps), problem.variables("below_share_kw", steps)
         problem.equal(net, inside + above - below)
         problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
         return net
 
-    def state_meter(self, problem: Statement, steps: int, step_h: float) -> Vector:
+    def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
         """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
-        flows = self.state_assets(problem, steps, step_h)
+        flows = self.state_assets(problem, steps, step_h, may_coarsen)
         taken = problem.variables("taken_kw", steps, upper="connection_kw")
         fed = problem.variables("fed_kw", steps, upper="connection_kw")
         over_taken, over_fed = problem.variables("over_taken_kw", steps), problem.variables("over_fed_kw", steps)
@@ -71,15 +72,27 @@ class Site:
             problem.minimise(problem.times("peak_eur_per_kw", peak))
         return net
 
-    def state_assets(self, problem: Statement, steps: int, step_h: float) -> dict[str, Vector]:
-        """Each asset in a scope of its own. Returns the building's consumption per carrier."""
+    def state_assets(
+        self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False
+    ) -> dict[str, Vector]:
+        """Each asset in a scope of its own. Returns the building's consumption per carrier.
+
+        With `may_coarsen`, that of a thermal carrier has one entry per period, which may be several steps.
+        """
         flows = defaultdict(list)
-        for asset in self.assets:
-            scope, hub = problem.scope(f"asset.{asset.id}"), Hub(steps, step_h, self.assets)
+        stated: list[tuple[Asset, dict[str, Vector]]] = []
+        for asset in sorted(self.assets, key=lambda asset: asset.stage):
+            scope, hub = (
+                problem.scope(f"asset.{asset.id}"),
+                Hub(steps, step_h, self.assets, {}, tuple(stated), may_coarsen),
+            )
             asset.state(scope, hub)
+            stated.append((asset, hub.flows))
             for carrier, power_kw in hub.flows.items():
                 flows[carrier].append(scope.output(f"{carrier}_kw", power_kw))
-        return {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
+        periods = Periods.of(Hub(steps, step_h, self.assets, may_coarsen=may_coarsen))
+        sums = {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
+        return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
 
     def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
         return {

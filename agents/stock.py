@@ -12,6 +12,7 @@ from agents.building import Schedule
 from agents.desk import Desk
 from agents.forecasts import Outlook
 from agents.home_control import HomeControl
+from agents.plant import Plant
 from agents.site import Site
 from agents.timeline import HORIZON_PTUS
 
@@ -23,8 +24,13 @@ class Stock:
 
     def __init__(self, sites: Sequence[Site], environment: Environment) -> None:
         self.sites, self.timeline = sites, environment.timeline
-        placed = [Placed(a, index, site.id, site.rule_based) for index, site in enumerate(sites) for a in site.assets]
+        placed = [
+            Placed(asset, index, site.id, site.rule_based, site.assets, site.terms.gas_eur_per_mwh)
+            for index, site in enumerate(sites)
+            for asset in site.assets
+        ]
         self.groups = group_by_type(placed, environment)
+        self.plant = Plant.of(self.groups)
         self.flexible = [group for group in self.groups if type(group).flexibility is not Units.flexibility]
         self.control = HomeControl(sites, self.flexible)
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
@@ -59,12 +65,16 @@ class Stock:
         self.control.begin_day(self.timeline, today, network_eur_per_mwh, self.planned_kw)
         for group in self.groups:
             group.begin_day(today)
+        if self.plant is not None:
+            self.plant.begin_day(today)
         self.log = [{name: np.zeros((steps, group.count)) for name in _logged(group)} for group in self.groups]
 
     def propose(self, step: int, needs_flex: bool) -> Desk | None:
         """Lets each building do what it would on its own. Returns the room that is left, if anyone may use it."""
         for group in self.groups:
             group.propose(step)
+        if self.plant is not None:
+            self.plant.balance(step)
         net_kw = self.consumption_kw(ELECTRICITY)
         self.desk = None
         if needs_flex or self.control.must_act(step, net_kw):
@@ -78,6 +88,8 @@ class Stock:
                 change_kw = self.desk.change_kw[devices]
                 if change_kw.any():
                     group.shift(step, change_kw)
+            if self.plant is not None:
+                self.plant.rebalance()
         for group, log in zip(self.groups, self.log, strict=True):
             group.advance(step)
             for carrier, power_kw in group.flow_kw.items():

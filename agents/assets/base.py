@@ -24,6 +24,10 @@ ASSET_TYPES: dict[str, type["Asset"]] = {}
 UNIT_TYPES: dict[str, type["Units[Any]"]] = {}
 
 
+class AssetError(ValueError):
+    """An asset cannot work with its input. The message names the asset and the cause."""
+
+
 @dataclass
 class Hub:
     """Where one asset's planned flows meet the building's other assets. Each carrier balances in each step."""
@@ -33,6 +37,10 @@ class Hub:
     assets: Sequence["Asset"]
     """All assets of the building."""
     flows: dict[str, Vector] = field(default_factory=dict)
+    others: Sequence[tuple["Asset", dict[str, Vector]]] = ()
+    """The assets that were stated before this one, with their flows. See `Asset.stage`."""
+    may_coarsen: bool = False
+    """Whether slow assets may hold their flows for several steps. Only the daily plan allows it."""
 
     def consume(self, carrier: str, power_kw: Vector) -> None:
         self.flows[carrier] = self.flows[carrier] + power_kw if carrier in self.flows else power_kw
@@ -59,6 +67,8 @@ class Asset(Settings):
     """Parameters that `state` does not read. Assets that differ only in these share one compiled problem."""
     varies: ClassVar[tuple[str, ...]] = ()
     """Sizes that a building's `spread` scales, all by one factor per copy."""
+    stage: ClassVar[int] = 0
+    """Assets are stated in order of stage, so that one can build on the flows of those in `Hub.others`."""
 
     def state(self, problem: Statement, hub: Hub) -> None:
         """States the planning constraints and costs (EUR), and tells `hub` of the flows (kW)."""
@@ -116,6 +126,8 @@ class Placed(Generic[AnyAsset]):
     building: int
     building_id: str
     rule_based: bool
+    building_assets: Sequence[Asset] = ()
+    gas_eur_per_mwh: float = 0.0
 
 
 class Units(Generic[AnyAsset]):
