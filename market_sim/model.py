@@ -1,6 +1,8 @@
 """The Mesa model: who does what, and when."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import mesa
 import numpy as np
@@ -15,23 +17,29 @@ from agents.messages.base import Post
 from agents.messages.market import AuctionResult, ImbalanceSignal, ReserveActivation
 from agents.messages.planning import PortfolioPlan
 from agents.timeline import PTU_H
+from market_sim.batch import SCENARIO_SEED, History, scenario_of
 from market_sim.cast import Cast
 from market_sim.clearing.settlement import Settlement
 from market_sim.day import Day
 from market_sim.inputs import Inputs
 from market_sim.results.outcome import GridCheck, Outcome
 from market_sim.results.totals import Totals
-from market_sim.scenario.loading import ScenarioLike, load_scenario
+from market_sim.scenario.loading import ScenarioLike
 from market_sim.scenario.presets import DEFAULT
 
 
 class MarketModel(mesa.Model):
-    """One run of a scenario. `step()` advances one PTU, and `running` turns false after the last."""
+    """One run of a scenario. `step()` advances one PTU, and `running` turns false after the last.
+
+    `values` sets scenario keys, such as `days=2`, `seed=7` or dotted ones. `rng` is Mesa's way to give the seed.
+    """
 
     persistent = ("ptu", "steps", "market", "cast", "settlement", "totals")
 
-    def __init__(self, scenario: ScenarioLike = DEFAULT, workers: int = 1) -> None:
-        setup = load_scenario(scenario)
+    def __init__(
+        self, scenario: ScenarioLike = DEFAULT, workers: int = 1, *, rng: Any = SCENARIO_SEED, **values: Any
+    ) -> None:
+        setup = scenario_of(scenario, values, rng)
         super().__init__(rng=setup.seed)
         self.setup = setup
         """The scenario. Mesa keeps the name `scenario` for itself."""
@@ -47,6 +55,12 @@ class MarketModel(mesa.Model):
         self.ptu = self.timeline.run.start
         self.day: Day | None = None
         self.on_day_end: list[Callable[[Outcome], None]] = []
+        self._history = History(self)
+
+    @cached_property
+    def datacollector(self) -> mesa.DataCollector:
+        """One row a step: the PTU's net power and prices, and the KPIs of the days that have ended."""
+        return self._history.collector()
 
     def step(self) -> None:
         if self.ptu >= self.timeline.run.stop:
@@ -62,6 +76,7 @@ class MarketModel(mesa.Model):
         self.ptu += 1
         if self.ptu == self.day.ptus.stop:
             self._close_day(self.day)
+        self._history.record(self)
 
     def _trade_day_ahead(self, day: int) -> None:
         """At noon on the day before delivery."""
