@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from agents.arrays import Floats, Ints
+from agents.lp.linear import Linear
 from agents.lp.statement import Numbers, Parts, Statement, terms
 
 State = Callable[[Statement], object]
@@ -108,13 +109,14 @@ class Problem:
         weights = out.coefficient * arrays.slots[out.slot] * np.append(values, 1.0)[out.column]
         return np.asarray(np.bincount(out.row, weights, self._output_count), dtype=float)
 
-    def output_rows(self, name: str, arrays: Arrays) -> sparse.csr_array:
-        """An output as a matrix over the columns, and one more column for its constants."""
+    def expression(self, name: str, arrays: Arrays, first_column: int) -> Linear:
+        """An output, in a larger problem where this one's columns start at `first_column`."""
         out, place = self._outputs, self.outputs[name]
         own = slice(*np.searchsorted(out.row, [place.start, place.stop]))
-        factor = out.coefficient[own] * arrays.slots[out.slot[own]]
-        shape = (place.stop - place.start, self.column_count + 1)
-        return sparse.csr_array((factor, (out.row[own] - place.start, out.column[own])), shape=shape)
+        row, column = out.row[own] - place.start, out.column[own]
+        factor, varies = out.coefficient[own] * arrays.slots[out.slot[own]], column < self.column_count
+        constant = np.bincount(row[~varies], factor[~varies], place.stop - place.start).astype(float)
+        return Linear(row[varies], column[varies] + first_column, factor[varies], constant)
 
     def effects(self, slot: str) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
         """What each number of a slot adds to the lower bounds, the upper bounds and the right-hand sides."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from agents.arrays import Floats, Ints
 from agents.lp.compiled import Arrays, Problem
@@ -27,8 +26,7 @@ class Block:
     first_row: int
 
     def __getitem__(self, name: str) -> Linear:
-        rows = self.problem.output_rows(name, self.arrays)
-        return Linear.of_matrix(rows[:, :-1], self.first_column, rows[:, -1:].toarray().ravel())
+        return self.problem.expression(name, self.arrays, self.first_column)
 
     def __contains__(self, name: str) -> bool:
         return name in self.problem.outputs
@@ -37,6 +35,11 @@ class Block:
     def columns(self) -> Ints:
         return np.arange(self.problem.column_count) + self.first_column
 
+    @property
+    def entry_columns(self) -> Ints:
+        """The column of each entry of its matrix."""
+        return np.repeat(self.columns, np.diff(self.problem.column_start))
+
     def columns_at(self, step: int, steps: int) -> Ints:
         """One column from each block of variables that has one per step."""
         sizes = np.array(self.problem.block_sizes)
@@ -44,10 +47,8 @@ class Block:
 
     def rows_within(self, columns: Ints) -> Ints:
         """The constraints that hold no other variables than these."""
-        problem = self.problem
-        column_of_entry = np.repeat(self.columns, np.diff(problem.column_start))
-        reaching_out = problem.row_index[~np.isin(column_of_entry, columns)]
-        return np.setdiff1d(np.arange(problem.row_count), reaching_out) + self.first_row
+        reaching_out = self.problem.row_index[~np.isin(self.entry_columns, columns)]
+        return np.setdiff1d(np.arange(self.problem.row_count), reaching_out) + self.first_row
 
     @property
     def cost(self) -> Linear:
@@ -84,9 +85,9 @@ class Joint:
         low, high = arrays.lower.copy(), arrays.upper.copy()
         low[has_lower], high[has_upper] = -np.inf, np.inf
         own = self.variables(problem.column_count, low, high)
-        shape = (problem.row_count, problem.column_count)
-        matrix = sparse.csc_array((arrays.matrix, problem.row_index, problem.column_start), shape=shape)
-        rows = Linear.of_matrix(matrix, block.first_column)
+        rows = Linear(
+            problem.row_index.astype(np.int64), block.entry_columns, arrays.matrix, np.zeros(problem.row_count)
+        )
         self._add_rows(rows - right if sized else rows, arrays.row_lower, arrays.row_upper)
         if sized:
             self.at_most((lower + arrays.lower - own)[has_lower], 0.0)
@@ -178,7 +179,7 @@ class Joint:
 
     def _set_cost(self, objective: Linear) -> None:
         cost = np.bincount(objective.column, objective.factor, len(self.lower)).astype(float)
-        changed = np.flatnonzero(cost != np.pad(self._cost, (0, len(cost) - len(self._cost))))
+        changed = np.flatnonzero(cost != np.append(self._cost, np.zeros(len(cost) - len(self._cost))))
         self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
         self._cost = cost
 

@@ -71,6 +71,10 @@ class Linear:
     __rmul__ = __mul__
 
     def __getitem__(self, index: slice | Ints | Sequence[int]) -> "Linear":
+        if isinstance(index, slice) and index.step is None:
+            start, stop, _ = index.indices(len(self))
+            kept = (self.row >= start) & (self.row < stop)
+            return Linear(self.row[kept] - start, self.column[kept], self.factor[kept], self.constant[index])
         return Linear.of_matrix(self.matrix()[np.arange(len(self))[index]], constant=self.constant[index])
 
     def sum(self) -> "Linear":

@@ -215,10 +215,13 @@ def _peak_rates(period: Period, member: Member) -> tuple[Ints, Floats]:
 
 def _missing_at_end(period: Period, member: Member, block: Block) -> Iterator[Linear]:
     """Cars that came in the last hours may wait for the next day's charge, but not feed back on its account."""
-    for scope in (f"asset.{asset.id}." for asset in member.site.assets):
-        start_kwh = member.slots.get(f"{scope}start_kwh")
-        if start_kwh is not None and f"{scope}level_kwh" in block:
-            yield start_kwh - block[f"{scope}level_kwh"][-1:]
-        elif start_kwh is not None and f"{scope}owed_kwh" in block:
+    for slot, start_kwh in member.slots.items():
+        scope = slot.removesuffix("start_kwh")
+        if scope == slot:
+            continue
+        # A battery's "start_kwh" opens its "level_kwh", and a tank's "heat_start_kwh" its "heat_kwh".
+        for level in filter(block.__contains__, (f"{scope}level_kwh", f"{scope}kwh")):
+            yield start_kwh - block[level][-1:]
+        if f"{scope}owed_kwh" in block:
             came_kwh = member.slots[f"{scope}arriving_kw"][-round(EVENING_H / period.step_h) :].sum() * period.step_h
             yield block[f"{scope}owed_kwh"][-1:] - np.maximum(start_kwh, came_kwh)
