@@ -16,6 +16,7 @@ INSTRUMENTS = {
     "time_of_use": "The DSO charges a time-of-use network tariff",
     "curtailment": "The DSO curtails devices",
 }
+_SIZES = {"annual_kwh": "kWh a year", "capacity_kwh": "kWh", "peak_kw": "kWp", "power_kw": "kW", "rated_kw": "kW"}
 _SERIES = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
 
 
@@ -85,7 +86,7 @@ def _price_impact(copies: int) -> str:
 
 
 def _building(entry: Summary, scenario: Summary) -> str:
-    assets = ", ".join(map(_asset, entry["assets"])) or "no assets"
+    assets = ", ".join(map(_held_asset, entry["assets"])) or "no assets"
     parts = [
         f"{entry['id']} ({entry['count']:,}): {assets}",
         f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] else "",
@@ -95,13 +96,18 @@ def _building(entry: Summary, scenario: Summary) -> str:
     return "; ".join(filter(None, parts)) + "."
 
 
-def _asset(asset: Summary) -> str:
-    units = {"annual_kwh": "kWh a year", "capacity_kwh": "kWh", "peak_kw": "kWp", "power_kw": "kW"}
-    sizes = [f"{asset[key]:,g} {unit}" for key, unit in units.items() if isinstance(asset.get(key), int | float)]
+def asset_size(asset: Summary) -> str:
+    """Its main sizes, such as "10 kWh / 5 kW", or nothing."""
+    sizes = {unit: asset[key] for key, unit in _SIZES.items() if isinstance(asset.get(key), int | float)}
+    return " / ".join(f"{round(size, 0 if size >= 100 else 2):,.10g} {unit}" for unit, size in sizes.items())
+
+
+def _held_asset(asset: Summary) -> str:
+    sizes = asset_size(asset)
     share = f" in {asset['share']:.0%}" if asset["share"] < 1 else ""
     among = f" of those with {asset['only_with']}" if asset["only_with"] else ""
     among += f" of those without {asset['unless']}" if asset["unless"] else ""
-    return f"{asset['id']}{' ' * bool(sizes)}{' / '.join(sizes)}{share or ' in all' * bool(among)}{among}"
+    return f"{asset['id']}{' ' * bool(sizes)}{sizes}{share or ' in all' * bool(among)}{among}"
 
 
 def _tariffs(scenario: Summary) -> str:

@@ -54,12 +54,14 @@ def lines(
         for position, (name, values) in enumerate(frame.items()):
             is_dashed = name in dashed or (position >= 6 and name not in (colours or {}))
             points = _points(at, values.to_numpy(float, na_value=np.nan), steps)
-            marker = "o" if markers or (len(at) == 1 and not steps) else ""
+            marker = "o" if markers or (values.count() == 1 and not steps) else ""
             width = 1.0 if len(at) > 400 and isinstance(frame.index, pd.DatetimeIndex) else 1.7
             on.axes.plot(*points, color=colour[name], ls="--" if is_dashed else "-", marker=marker, ms=5, lw=width)
             keys.append(Key(str(name), colour[name], "dashed" if is_dashed else "line"))
         keys += _levels(on, levels or {})
         on.axes.margins(x=0.03 if markers else 0)
+        if isinstance(frame.index, pd.DatetimeIndex) and len(at) > 1 and not markers:
+            on.axes.set_xlim(at[0], step_edges(at)[-1] if steps else at[-1])
         _y_axis(on, x or _index_name(frame.index), y)
         return on.finish(title, note, keys)
 
@@ -210,14 +212,14 @@ def _points(at: np.ndarray, values: np.ndarray, steps: bool) -> tuple[np.ndarray
         falls = values[starts] > values[np.r_[starts[1:], len(at)] - 1]
         pairs = np.where(falls, [highest, lowest], [lowest, highest])
         return np.repeat(at[starts], 2), pairs.T.ravel()
-    return (_step_edges(at), np.repeat(values, 2)) if steps else (at, values)
+    return (step_edges(at), np.repeat(values, 2)) if steps else (at, values)
 
 
 def _stretches(count: int) -> np.ndarray:
     return np.linspace(0, count, MOST_POINTS // 2, endpoint=False).astype(int)
 
 
-def _step_edges(at: np.ndarray) -> np.ndarray:
+def step_edges(at: np.ndarray) -> np.ndarray:
     last = at[-1:] + (at[-1] - at[-2] if len(at) > 1 else 1.0)
     return np.column_stack([at, np.r_[at[1:], last]]).ravel()
 
@@ -228,7 +230,7 @@ def _band(on: Canvas, at: np.ndarray, low: np.ndarray, high: np.ndarray, colour:
         starts = _stretches(len(at))
         at, low, high = at[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
     elif steps:
-        at, low, high = _step_edges(at), np.repeat(low, 2), np.repeat(high, 2)
+        at, low, high = step_edges(at), np.repeat(low, 2), np.repeat(high, 2)
     on.axes.fill_between(at, low, high, color=colour, alpha=0.25, lw=0)
 
 

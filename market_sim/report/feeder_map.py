@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from markupsafe import Markup
 from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
+from numpy.typing import ArrayLike
 
 from market_sim.report.blocks import Chart, Key, templates
 from market_sim.report.canvas import BLUE, GREY, WIDE_PX, colour_scale
@@ -33,6 +34,8 @@ class Moment:
     power_kw: Mapping[str, float]
     voltage_pu: Mapping[str, float]
     net_kw: Mapping[str, float]
+    usual_kw: ArrayLike | None = None
+    """Powers that set the buildings' colour scale, so that it can hold still from one moment to the next."""
 
 
 def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: int = 560) -> Chart:
@@ -40,8 +43,9 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
     feeder, grid = summary["feeder"], summary["scenario"]["grid"]
     layout = _Layout(feeder["buses"], height)
     band = (grid["min_voltage_pu"], grid["max_voltage_pu"])
+    usual_kw = list(moment.net_kw.values()) if moment.usual_kw is None else moment.usual_kw
     # One large building would otherwise wash out all the small ones.
-    reach_kw = _round_up(float(np.quantile(np.abs(list(moment.net_kw.values())), 0.9)))
+    reach_kw = _round_up(float(np.quantile(np.abs(usual_kw), 0.9)))
     branches = [_branch(name, branch, moment, layout) for name, branch in feeder["branches"].items()]
     svg = (
         templates()

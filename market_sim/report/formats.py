@@ -7,6 +7,16 @@ from typing import Any
 import pandas as pd
 
 MISSING = "\N{EN DASH}"
+_UNITS = {
+    "_eur_per_mwh": "EUR/MWh",
+    "_kwh": "kWh",
+    "_mwh": "MWh",
+    "_kw": "kW",
+    "_mw": "MW",
+    "_eur": "EUR",
+    "_kh": "K h",
+    "_c": "\N{DEGREE SIGN}C",
+}
 
 
 def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
@@ -41,6 +51,16 @@ def percent(share: float | None) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def words_and_unit(name: str) -> tuple[str, str]:
+    """A name that carries its unit, taken apart.
+
+    >>> words_and_unit("shortage_eur_per_mwh"), words_and_unit("cop")
+    (('shortage', 'EUR/MWh'), ('cop', ''))
+    """
+    suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
+    return name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
 
 
 def cell(value: Any, decimals: int | None = None) -> str:

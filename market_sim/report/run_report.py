@@ -137,7 +137,7 @@ def _moment(run: Run, time: pd.Timestamp) -> Moment:
     buses = run.table("buses", ["bus", "voltage_pu"], time=time).set_index("bus")
     meters = run.table("meters", ["building", "net_kwh"], time=time).set_index("building")
     columns = (branches["loading"], branches["power_kw"], buses["voltage_pu"], meters["net_kwh"] / PTU_H)
-    return Moment(*(column.to_dict() for column in columns))
+    return Moment(*map(dict, columns))
 
 
 def _busiest(summary: dict[str, Any], moment: Moment) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import pandas as pd
 
@@ -54,7 +54,7 @@ def check_target(path: Path, tables: int) -> str:
     return suffix
 
 
-def write_csv(rows: Rows, file: BinaryIO, timezone: str | None = None) -> None:
+def write_csv(rows: Rows, file: IO[bytes], timezone: str | None = None) -> None:
     """UTF-8 with a byte order mark, which Excel needs. Text that a spreadsheet would run gets a leading apostrophe."""
     file.write(codecs.BOM_UTF8)
     for part, frame in enumerate(_parts(rows)):
@@ -64,7 +64,7 @@ def write_csv(rows: Rows, file: BinaryIO, timezone: str | None = None) -> None:
         file.write(table.to_csv(index=False, header=header, lineterminator="\r\n").encode("utf-8"))
 
 
-def write_excel(tables: Mapping[str, Rows], file: BinaryIO, timezone: str | None = None) -> None:
+def write_excel(tables: Mapping[str, Rows], file: IO[bytes], timezone: str | None = None) -> None:
     """A table that is longer than a sheet continues on the next."""
     from openpyxl import Workbook
 

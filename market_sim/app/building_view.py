@@ -1,0 +1,122 @@
+"""One building up close. It knows no asset type: it draws whatever an asset logs, by its unit."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+
+from agents.arrays import Floats
+from agents.assets.base import Asset
+from agents.timeline import PTU_H
+from market_sim.app.live_run import LiveRun
+from market_sim.app.views import PTU, plan_chart, so_far
+from market_sim.report import charts
+from market_sim.report.assumptions import asset_size
+from market_sim.report.blocks import Block, Text, table
+from market_sim.report.canvas import COLOURS, GREY
+from market_sim.report.formats import euros, number, words_and_unit
+
+CELSIUS = "\N{DEGREE SIGN}C"
+_TITLES = {"kWh": "Charge level", CELSIUS: "Temperatures"}
+
+
+@dataclass(frozen=True)
+class _Unit:
+    """One asset's day."""
+
+    asset: Asset
+    power_kw: Floats
+    planned_kw: Floats
+    readings: dict[str, Floats]
+    planned_readings: dict[str, Floats]
+
+
+def building_view(live: LiveRun, name: str) -> list[Block]:
+    day, sites = live.outcome.day, live.model.cast.sites
+    index = next(index for index, site in enumerate(sites) if site.id == name)
+    units = _units(live, index)
+    power = {"Planned": day.planned_kw[:, index], "Metered": so_far(live, day.net_kw[:, index])}
+    blocks = [_introduction(live, name), plan_chart(live, power, f"{name}: plan against meter", wide=False)]
+    if flows := {str(unit.asset.id): unit.power_kw for unit in units if _is_electric(unit)}:
+        frame, axis = pd.DataFrame(flows, live.times), "kW, taken (+) or given (-)"
+        blocks.append(charts.lines(frame, "Electricity per asset", y=axis, steps=True, wide=False, height=250))
+    return [*blocks, *_reading_charts(live, units), _asset_table(live, units)]
+
+
+def _is_electric(unit: _Unit) -> bool:
+    return bool(np.nan_to_num(unit.power_kw).any() or unit.planned_kw.any())
+
+
+def _units(live: LiveRun, building: int) -> list[_Unit]:
+    stock, length = live.model.cast.stock, live.outcome.day.length
+    return [
+        _Unit(
+            group.assets[row],
+            so_far(live, log["electricity_kw"][:, row]),
+            group.plan["electricity_kw"][row, :length],
+            {name: so_far(live, log[name][:, row]) for name in group.readings},
+            {name: group.plan[name][row, :length] for name in group.readings if name in group.plan},
+        )
+        for group, log in zip(stock.groups, stock.log, strict=True)
+        for row in np.flatnonzero(group.building == building)
+    ]
+
+
+def _introduction(live: LiveRun, name: str) -> Text:
+    own, net_eur = live.summary["buildings"][name], live.summary["parties"][name]["net_eur"]
+    control = "follows simple rules" if own["control"] == "rule_based" else "follows a least-cost plan"
+    return Text(
+        f"{name} is on bus {own['bus']}, with aggregator {own['aggregator']} and BRP {own['brp']}, and {control}. "
+        f"So far it has imported {number(own['import_kwh'], 1)} kWh, exported {number(own['export_kwh'], 1)} kWh "
+        f"and {'received' if net_eur > 0 else 'paid'} {euros(abs(net_eur))}."
+    )
+
+
+def _reading_charts(live: LiveRun, units: list[_Unit]) -> list[Block]:
+    """A chart for each unit of measure."""
+    by_measure: dict[str, list[tuple[str, Floats, Floats | None]]] = defaultdict(list)
+    for unit in units:
+        for name, values in unit.readings.items():
+            words, measure = words_and_unit(name)
+            planned = unit.planned_readings.get(name)
+            if np.isfinite(values).any():
+                by_measure[measure or words].append((f"{unit.asset.id} {words}", values, planned))
+    return [_reading_chart(live, measure, readings) for measure, readings in by_measure.items()]
+
+
+def _reading_chart(live: LiveRun, measure: str, readings: list[tuple[str, Floats, Floats | None]]) -> Block:
+    series, colours, dashed = {}, {}, []
+    for (label, values, planned), colour in zip(readings, cycle(COLOURS[:6]), strict=False):
+        series[label], colours[label] = values, colour
+        if planned is not None:
+            dashed.append(f"{label}, planned")
+            series[dashed[-1]], colours[dashed[-1]] = planned, colour
+    if measure == CELSIUS:
+        series["outdoors"], colours["outdoors"] = so_far(live, live.outcome.day.weather.temperature_c), GREY
+    # A reading is the state at the end of its PTU.
+    frame, title = pd.DataFrame(series, live.times + PTU), _TITLES.get(measure, f"Readings ({measure})")
+    return charts.lines(frame, title, y=measure, dashed=dashed, colours=colours, wide=False, height=250)
+
+
+def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
+    step = live.outcome.day.steps - 1
+    rows = [
+        (
+            unit.asset.id,
+            asset_size(unit.asset.model_dump()),
+            unit.planned_kw[step],
+            unit.power_kw[step],
+            np.nansum(unit.power_kw) * PTU_H,
+            ", ".join(_reading(name, own[step]) for name, own in unit.readings.items() if np.isfinite(own[step])),
+        )
+        for unit in units
+    ]
+    headings = ["Asset", "Size", "Planned now (kW)", "Now (kW)", "Today (kWh)", "State"]
+    return table(pd.DataFrame(rows, columns=headings), "Assets", "Positive is electricity taken.", decimals=2)
+
+
+def _reading(name: str, value: float) -> str:
+    words, measure = words_and_unit(name)
+    return f"{words} {number(value, 1)} {measure}".strip()

@@ -1,0 +1,71 @@
+"""What the agents have said to each other today."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.messages.base import Message
+from market_sim.app.live_run import LiveRun
+from market_sim.report.blocks import Block, table
+from market_sim.report.formats import counted, number, words_and_unit
+
+ALL_KINDS = "All kinds"
+MESSAGES_PER_PAGE = 40
+_UNSHOWN = {"sender", "recipient", "ptu", "day", "period", "building", "weights", "buses"}
+
+
+def kinds(live: LiveRun) -> list[str]:
+    """In the order in which they were first sent."""
+    return [ALL_KINDS, *dict.fromkeys(type(message).__name__ for _, message in live.messages)]
+
+
+def chosen_messages(live: LiveRun, kind: str) -> list[tuple[int | None, Message]]:
+    """Newest first."""
+    return [sent for sent in reversed(live.messages) if kind in (ALL_KINDS, type(sent[1]).__name__)]
+
+
+def message_view(live: LiveRun, kind: str, page: int = 0) -> list[Block]:
+    timeline, chosen, first = live.model.timeline, chosen_messages(live, kind), page * MESSAGES_PER_PAGE
+    rows = [
+        (
+            "the day before" if ptu is None else f"{timeline.times[ptu].tz_convert(timeline.timezone):%H:%M}",
+            type(message).__name__,
+            message.sender,
+            message.recipient,
+            describe(message),
+        )
+        for ptu, message in chosen[first : first + MESSAGES_PER_PAGE]
+    ]
+    title = f"{first + 1:,} to {first + len(rows):,} of {counted(len(chosen), 'message')} today, newest first"
+    counts = Counter(type(message).__name__ for _, message in live.messages)
+    return [
+        table(
+            pd.DataFrame(rows, columns=["Time", "Kind", "From", "To", "Content"]), title, "A series shows its range."
+        ),
+        table(pd.DataFrame(counts.items(), columns=["Kind", "Messages"]), "Messages per kind", folded=True),
+    ]
+
+
+def describe(message: Message) -> str:
+    parts = []
+    for name, value in vars(message).items():
+        words, unit = words_and_unit(name)
+        if name not in _UNSHOWN and (shown := _shown(value)):
+            parts.append(f"{words} {shown} {unit}".strip())
+    return "; ".join(parts)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | str):
+        return str(value)
+    if isinstance(value, tuple) and value and not isinstance(value[0], float):
+        return ", ".join(value) if len(value) <= 3 and isinstance(value[0], str) else f"({len(value)})"
+    if not isinstance(value, float | tuple | np.ndarray):
+        return ""
+    values = np.ravel(np.asarray(value, dtype=float))
+    finite = values[np.isfinite(values)]
+    return " to ".join(dict.fromkeys(number(end, 1) for end in (finite.min(), finite.max()))) if finite.size else ""
