@@ -5,6 +5,7 @@ import numpy as np
 
 from agents.aggregator import Aggregator
 from agents.arrays import Floats, Ints
+from agents.assets.base import AssetError
 from agents.assets.battery import Batteries
 from agents.brp import Brp
 from agents.congestion import GridRules
@@ -36,7 +37,10 @@ class Cast:
         self.sites, self.feeder = scenario.sites(), scenario.grid.build()
         self.bus_of_building = np.array([bus_of(site, self.feeder, scenario) for site in self.sites])
         self.connection_kw = np.array([site.connection_kw for site in self.sites], dtype=float)
-        self.neighbourhood = Neighbourhood(model, post, self.sites, inputs.environment, scenario.solver, workers)
+        try:
+            self.neighbourhood = Neighbourhood(model, post, self.sites, inputs.environment, scenario.solver, workers)
+        except AssetError as error:
+            raise InputError(f"{scenario.name}: {error}") from None
         self.stock = self.neighbourhood.stock
 
         self.brps = [Brp(model, post, settings, timeline) for settings in sorted(scenario.brps, key=lambda s: s.id)]

@@ -13,7 +13,7 @@ from agents.lp import SolveError
 from market_sim import checkpoint
 from market_sim.errors import InputError
 from market_sim.model import MarketModel
-from market_sim.results.folder import FAILED_PROBLEM, RunFolder
+from market_sim.results.folder import FAILED_PROBLEM, REPORT, RunFolder
 from market_sim.results.outcome import Outcome
 from market_sim.results.run import Run, open_run
 from market_sim.results.summary import summarise
@@ -55,7 +55,13 @@ def run(
         return Run(summarise(model, time.perf_counter() - started), recorder.tables())
     with folder:
         folder.refuse_if_taken(resume, overwrite)
-        return _run_into(folder, model, resume, started, progress)
+        result = _run_into(folder, model, resume, started, progress)
+        if not (folder.path / REPORT).exists():
+            # Imported here, since charts are slow to load and a sweep's runs need none.
+            from market_sim.report.run_report import write_report
+
+            write_report(result, folder.path / REPORT)
+        return result
 
 
 class Recorder:
