@@ -1,0 +1,1 @@
+"""Many runs of one scenario, on local processes or a Dask cluster."""

@@ -1,0 +1,139 @@
+"""What a sweep found, in a few sentences and tables. The terminal and the report show the same."""
+
+from typing import Any
+
+import pandas as pd
+
+from market_sim.report.assumptions import period
+from market_sim.report.formats import MISSING, counted, euros, number
+from market_sim.studies.digest import Digest
+from market_sim.studies.result import Study
+from market_sim.sweeps.design import as_text
+
+HEADLINES = {
+    "cost_eur": ("Cost", "EUR"),
+    "peak_import_kw": ("Peak import", "kW"),
+    "overload_kwh": ("Overload", "kWh"),
+    "comfort_violation_kh": ("Discomfort", "Kh"),
+    "ev_shortfall_kwh": ("Missing from EVs", "kWh"),
+    "co2_kg": ("CO2", "kg"),
+}
+PRICE_OF_CHEAPNESS = ("overload_kwh", "comfort_violation_kh", "ev_shortfall_kwh")
+MOST_CASES_SHOWN = 20
+MOST_ERRORS_SHOWN = 3
+
+
+def sweep_digest(study: Study) -> Digest:
+    summary, tables = study.summary, {}
+    if summary["failed"] < summary["runs"]:
+        shown = shown_cases(study)
+        some = "" if len(shown) == len(summary["cases"]) else f": the first case and the {len(shown) - 1} cheapest"
+        tables[f"Means{some}"] = overview(study).loc[shown]
+    size = f"{counted(len(summary['cases']), 'case')} with {counted(len(summary['seeds']), 'seed')}"
+    varies_period = {"start", "days"} & summary["cases"][0].keys()
+    subtitle = size if varies_period else f"{size}, {period(summary['scenario'])}"
+    return Digest(f"Sweep: {summary['name']}", subtitle, _answers(study), tables, _caveats(study))
+
+
+def measure(study: Study, table: str, name: str) -> pd.DataFrame:
+    """One measure of `means` or `differences`, by case."""
+    rows = study[table]
+    return rows[rows["measure"] == name].set_index("case")
+
+
+def shown_cases(study: Study) -> list[int]:
+    cheapest = measure(study, "means", "cost_eur")["mean"].drop(1).sort_values(kind="stable")
+    return [1, *sorted(cheapest.index[: MOST_CASES_SHOWN - 1])]
+
+
+def short_names(study: Study) -> dict[str, str]:
+    """The end of each key: as many parts as tell the keys apart."""
+    keys = list(study.summary["cases"][0])
+    for length in range(1, 9):
+        names = {key: ".".join(key.split(".")[-length:]) for key in keys}
+        if len(set(names.values())) == len(keys):
+            return names
+    return {key: key for key in keys}
+
+
+def label(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "default" if value is None else value if isinstance(value, str) else as_text(value)
+
+
+def describe(study: Study, case: int) -> str:
+    names, values = short_names(study), study.summary["cases"][case - 1]
+    return ", ".join(f"{names[key]} = {label(value)}" for key, value in values.items())
+
+
+def overview(study: Study) -> pd.DataFrame:
+    cost, change = measure(study, "means", "cost_eur"), measure(study, "differences", "cost_eur")
+    cases = study.summary["cases"]
+    columns: dict[str, Any] = {name: [label(own[key]) for own in cases] for key, name in short_names(study).items()}
+    if study.summary["failed"]:
+        columns["Runs"] = cost["runs"]
+    columns["Cost (EUR)"] = [_with_margin(row) for _, row in cost.iterrows()]
+    if len(change):
+        columns["Against case 1 (EUR)"] = [MISSING, *(_with_margin(row, signed=True) for _, row in change.iterrows())]
+    for name in ("peak_import_kw", "overload_kwh"):
+        columns["{} ({})".format(*HEADLINES[name])] = measure(study, "means", name)["mean"]
+    return pd.DataFrame(columns, index=cost.index).rename_axis("Case")
+
+
+def _with_margin(row: pd.Series, signed: bool = False) -> str:
+    decimals, margin = 2 if abs(row["mean"]) < 1000 else 0, row["high"] - row["mean"]
+    mean = number(row["mean"], decimals, signed)
+    return mean if pd.isna(margin) else f"{mean} \N{PLUS-MINUS SIGN} {number(margin, decimals)}"
+
+
+def _answers(study: Study) -> list[str]:
+    summary, failed = study.summary, study["results"].query("status == 'failed'")
+    answers = [] if len(failed) == summary["runs"] else _cheapest(study)
+    if len(failed):
+        answers.append(f"{len(failed):,} of {counted(summary['runs'], 'run')} failed. The same command tries again.")
+        for _, row in failed.drop_duplicates("error").head(MOST_ERRORS_SHOWN).iterrows():
+            answers.append(f"Case {row['case']}, seed {row['seed']}: {row['error']}")
+    return answers
+
+
+def _cheapest(study: Study) -> list[str]:
+    cost, change = measure(study, "means", "cost_eur"), measure(study, "differences", "cost_eur")
+    # Means over different seeds do not compare, so a case that lacks runs is not ranked.
+    complete = cost[cost["runs"] == len(study.summary["seeds"])]
+    if complete.empty:
+        return []
+    best = int(complete["mean"].idxmin())
+    paid = f"uildings, aggregators and BRPs together pay {euros(cost.at[best, 'mean'])}, battery wear included."
+    if len(cost) == 1:
+        return [f"B{paid}"]
+    among = "" if len(complete) == len(cost) else " of those without a failed run"
+    sentences = [f"Case {best} ({describe(study, best)}) is the cheapest{among}: b{paid}"]
+    if best != 1 and change.at[best, "runs"]:
+        sentences.append(_saving(study, change.loc[best]))
+        for name in PRICE_OF_CHEAPNESS:
+            if (more := measure(study, "differences", name)["mean"].get(best, 0.0)) >= 0.01:
+                words, unit = HEADLINES[name]
+                sentences.append(f"{words} rises by {number(more)} {unit}.")
+    return [" ".join(sentences)]
+
+
+def _saving(study: Study, change: pd.Series) -> str:
+    words = f"That is {euros(abs(change['mean']))} {'more' if change['mean'] > 0 else 'less'} than in case 1"
+    words += f" ({describe(study, 1)})"
+    if pd.isna(change["low"]):
+        return f"{words}."
+    interval = f"{words}, with a 95% interval for the saving of {euros(-change['high'])} to {euros(-change['low'])}"
+    return f"{interval}, so it may be chance." if change["low"] <= 0 <= change["high"] else f"{interval}."
+
+
+def _caveats(study: Study) -> list[str]:
+    summary = study.summary
+    caveats = list(summary["caveats"])
+    if len(summary["seeds"]) == 1:
+        caveats.append("With one seed there are no confidence intervals. Add replications with --seeds.")
+    else:
+        caveats.append("\N{PLUS-MINUS SIGN} is the 95% interval over the seeds. It covers chance, not model error.")
+    if "days" in summary["cases"][0]:
+        caveats.append("The cases differ in length, and their totals are not per day.")
+    return caveats
