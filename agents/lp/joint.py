@@ -14,6 +14,8 @@ from agents.lp.solver import DEVEX, ZERO, SolveError
 from agents.lp.statement import Numbers
 
 _DUAL, _PRIMAL = 1, 4
+_FRICTION = 1e-6
+"""A cost on flows that exclude each other, which ends the clashes that gain nothing."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Joint:
         self.breaches = np.zeros(0, dtype=np.int64)
         """The columns that measure how far a soft limit is broken."""
         self._exclusive = np.zeros((0, 2), dtype=np.int64)
-        self._cost = np.zeros(0)
+        self._cost, self._held = np.zeros((2, 0))
         self._only_objective_changed = False
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
@@ -130,34 +132,52 @@ class Joint:
     def take_as_given(self, block: Block, columns: Ints, values: Floats) -> None:
         """Fixes variables, and drops the constraints among them: they may have been solved from another start."""
         self.bound(columns, values, values)
-        rows = block.rows_within(columns)
-        free = np.full(len(rows), np.inf)
-        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), -free, free)
+        for row in block.rows_within(columns).tolist():
+            self._highs.changeRowBounds(row, -np.inf, np.inf)
 
     def hold_breaches(self) -> None:
         """From now on no soft limit is broken further than in the last solution."""
-        now = self.values[self.breaches]
+        self._held, now = self.values, self.values[self.breaches]
         self.bound(self.breaches, upper=np.minimum(np.where(now > 0, now + ZERO, 0), self.upper[self.breaches]))
 
     def minimise(self, objective: Linear, physical: bool = True) -> float:
         """Minimises the sum of `objective`. With `physical`, flows that exclude each other never run together."""
         self._set_cost(objective)
         self._solve()
-        if physical:
-            self._close_clashes()
+        if physical and len(self._clashes()):
+            self._set_cost(objective.sum() + Linear.of_columns(self._exclusive.ravel()).sum() * _FRICTION)
+            self._solve()
+            self._remove_clashes()
         return float(self.value(objective).sum())
 
     def value(self, expressions: Linear) -> Floats:
         return expressions.at(self.values)
 
-    def _close_clashes(self) -> None:
-        """Closes the smaller flow of each clashing pair and solves again, as a day's plan does."""
+    def _clashes(self) -> Ints:
+        return self._exclusive[self.values[self._exclusive].min(axis=1) > ZERO]
+
+    def _remove_clashes(self) -> None:
+        """Closes the smaller flow of each pair, as a day's plan does.
+
+        If that breaks a limit that is held, it closes the flows that were idle when the limit was met.
+        """
+        relaxed = self.values
+        try:
+            self._close_clashes(np.zeros(len(self.lower)))
+        except SolveError:
+            if not len(self._held):
+                raise
+            self.values = relaxed
+            self._close_clashes(np.append(self._held, np.zeros(len(self.lower) - len(self._held))))
+
+    def _close_clashes(self, guide: Floats) -> None:
         closed = np.zeros(0, dtype=np.int64)
         try:
-            while (clashing := self.values[self._exclusive].min(axis=1) > ZERO).any():
-                pairs = self._exclusive[clashing]
-                smaller, larger = np.take_along_axis(pairs, self.values[pairs].argsort(axis=1), axis=1).T
-                closed = np.union1d(closed, np.append(smaller, larger))
+            while len(pairs := self._clashes()):
+                in_use = guide[pairs] > 0
+                size = np.where(in_use.any(axis=1, keepdims=True), guide[pairs], self.values[pairs])
+                smaller = pairs[np.arange(len(pairs)), size.argmin(axis=1)]
+                closed = np.append(closed, smaller)
                 self._send_bounds(smaller, np.zeros(len(smaller)), np.zeros(len(smaller)))
                 self._solve()
         finally:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,7 @@ def envelope(
         "assets": _assets(period, reaches),
         "holding": _holding(period, reaches, hours),
     }
-    summary = period.provenance() | {"hold_hours": hours}
+    summary: dict[str, Any] = period.provenance() | {"hold_hours": hours}
     summary["notes"][0] = (
         "Each extreme can be reached on its own, with notice and known weather and demand. "
         "Connections limit it; group limits and the feeder's do not."

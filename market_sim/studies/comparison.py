@@ -57,7 +57,7 @@ def compare(
 def _load(case: ScenarioLike | Run) -> Scenario | Run:
     if isinstance(case, Run):
         return case
-    return open_run(case) if is_run_folder(case) else load_scenario(case)
+    return open_run(str(case)) if is_run_folder(case) else load_scenario(case)
 
 
 def is_run_folder(case: object) -> bool:

@@ -108,7 +108,7 @@ def envelope_digest(study: Study) -> Digest:
     by_type = study["assets"].groupby("type")[list(columns)].sum() / len(feeder)
     tables = {
         "Mean band by kind of building": study["kinds"].groupby("kind")[list(columns)].mean().rename_axis("Kind"),
-        "Mean part of each type of asset": by_type.rename_axis("Asset"),
+        "Mean part of each type of asset": by_type[by_type.any(axis=1)].rename_axis("Asset"),
     }
     tables = {title: table.rename(columns=columns) for title, table in tables.items()}
     if len(holding):

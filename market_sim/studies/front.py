@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,10 @@ def pareto(
         parts.append(_tables(case.period, size_kwh, objectives, payoff, _undominated(found, objectives)))
     ticker.finish()
     tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
-    summary = case.period.provenance() | {"scenario": setup.model_dump(mode="json"), "against": objectives}
+    summary: dict[str, Any] = case.period.provenance() | {
+        "scenario": setup.model_dump(mode="json"),
+        "against": objectives,
+    }
     summary |= {"points": points, "window_days": days, "merge_copies": merge_copies}
     summary["notes"] += _notes(case, days) + penalty_notes(tables["front"]["penalty_eur"].max())
     return folder.save(Study.of("pareto", summary, tables), pareto_page)

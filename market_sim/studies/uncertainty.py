@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def stochastic(
     ticker.start(0, len(STRATEGIES))
     tables = _tables(period, branches, _solve(period, branches, limits, premiums, ticker))
     full, two_stage, mean_value = tables["costs"][["cost_eur", "penalty_eur"]].sum(axis=1)
-    summary = period.provenance() | {
+    summary: dict[str, Any] = period.provenance() | {
         "value_of_information_eur": two_stage - full,
         "value_of_stochastic_solution_eur": mean_value - two_stage,
         "shortage_eur_per_mwh": shortage_eur_per_mwh,
