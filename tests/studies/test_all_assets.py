@@ -18,7 +18,7 @@ def home():
         PUMP,
         {"type": "hot_water", "litres_per_day": 100},
         {"type": "tank", "hot_water_litres": 200},
-        {"type": "refrigeration"},
+        {"type": "refrigeration", "power_kw": 0.15, "loss_kw_per_k": 0.003},
         {**CAR, "arrival_hour": 18, "departure_hour": 7, "v2g": True},
     ]
     return load_scenario({"days": 3, "buildings": [{"id": "home", "assets": assets}]})
