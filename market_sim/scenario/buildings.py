@@ -7,7 +7,17 @@ from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializationInfo,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from agents.assets.base import ASSET_TYPES, GAS, Asset
 from agents.parties import known_asset_type
@@ -15,6 +25,7 @@ from agents.randomness import stream
 from agents.settings import Id, Positive, Settings
 from agents.site import UNLIMITED_KW, Site
 from agents.tariffs import Emissions, Objective, Tariff, Terms
+from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
 
 MAX_BUILDINGS = 100_000
 MAX_ASSETS = 500
@@ -48,6 +59,8 @@ class BuildingSettings(Settings):
 
     id: Id
     """Its name. Copies are named `id-1`, `id-2` and so on."""
+    archetype: ArchetypeName | None = None
+    """A ready-made set of assets, which those in `assets` change or add to."""
     count: Annotated[int, Field(ge=0, le=MAX_BUILDINGS)] = 1
     """Number of copies. Each has its own random demand."""
     aggregator: Id | None = None
@@ -58,13 +71,14 @@ class BuildingSettings(Settings):
     """The most it may import or export. By default there is no limit."""
     control: Literal["optimised", "rule_based"] | None = None
     """By default the scenario's."""
-    spread: Annotated[float, Field(ge=0, lt=1)] = 0
-    """Makes the copies differ: each asset's size is scaled by a factor drawn between 1 - spread and 1 + spread."""
+    spread: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Makes the copies differ: each asset's size is scaled by a factor drawn between 1 - spread and 1 + spread.
+    By default 0, or the archetype's if there are several copies."""
     tariff: Tariff | None = None
     """Replaces the scenario's tariff, as a whole."""
     objective: Objective | None = None
     """Replaces the scenario's objective, as a whole."""
-    assets: Annotated[list[AnyAsset], Field(max_length=MAX_ASSETS)] = Field(default_factory=list)
+    assets: Annotated[list[AnyAsset], Field(max_length=MAX_ASSETS)] = Field(default_factory=list, validate_default=True)
     """Written as `[[buildings.assets]]`."""
 
     @field_validator("bus", mode="before")
@@ -72,17 +86,34 @@ class BuildingSettings(Settings):
     def _as_list(cls, value: Any) -> Any:
         return value if value is None or isinstance(value, list) else [value]
 
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _with_archetype(cls, listed: Any, info: ValidationInfo) -> Any:
+        if "archetype" not in info.data:
+            # The archetype is misspelt, and assets that lean on it would only add confusing errors.
+            return []
+        name = info.data["archetype"]
+        return archetypes()[name].completed(listed) if name and isinstance(listed, list) else listed
+
     @field_validator("assets")
     @classmethod
-    def _named(cls, assets: list[Asset]) -> list[Asset]:
-        seen: Counter[str] = Counter()
-        named = []
-        for asset in assets:
-            seen[asset.type] += asset.id is None
-            by_type = asset.type if seen[asset.type] == 1 else f"{asset.type}-{seen[asset.type]}"
-            named.append(asset.model_copy(update={"id": asset.id or by_type, "type": asset.type}))
-        refuse_repeats([str(asset.id) for asset in named], "assets")
-        return named
+    def _named(cls, assets: list[Asset], info: ValidationInfo) -> list[Asset]:
+        ids = asset_ids((asset.id, asset.type) for asset in assets)
+        refuse_repeats(ids, "assets")
+        named = [a.model_copy(update={"id": name, "type": a.type}) for a, name in zip(assets, ids, strict=True)]
+        return archetypes()[name].in_order(named) if (name := info.data.get("archetype")) else named
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        """Among the keys that were set, an archetype's asset has only its id and what was changed."""
+        table = dump(self)
+        if self.archetype and info.exclude_unset:
+            assets = [
+                asset.model_dump(mode=info.mode, exclude_unset=True, exclude_none=info.exclude_none)
+                for asset in self.assets
+            ]
+            table["assets"] = [archetypes()[self.archetype].changes(asset) for asset in assets]
+        return table
 
     @model_validator(mode="after")
     def _refers_backward(self) -> Self:
@@ -131,9 +162,15 @@ class BuildingSettings(Settings):
         return [[asset for asset in self.assets if has[asset.id][copy]] for copy in range(self.count)]
 
     def _sized(self, asset: Asset, seed: int, building: str) -> Asset:
-        if not self.spread or not asset.varies:
+        archetype = archetypes()[self.archetype] if self.archetype else None
+        usual = archetype.spread if archetype and self.count > 1 else 0.0
+        spread = usual if self.spread is None else self.spread
+        if not spread:
             return asset
-        factor = stream(seed, building, str(asset.id), "size").uniform(1 - self.spread, 1 + self.spread)
+        if archetype:
+            asset = archetype.with_habits(asset, seed, building)
+        shared = archetype is not None and asset.type not in OWN_SIZE
+        factor = stream(seed, building, "" if shared else str(asset.id), "size").uniform(1 - spread, 1 + spread)
         sizes = {name: getattr(asset, name) for name in asset.varies}
         return asset.model_copy(update={name: size * factor for name, size in sizes.items() if size is not None})
 
