@@ -81,8 +81,8 @@ def bars(
     `low` and `high`, shaped like `values`, add intervals. In a series, negative bars are orange.
     """
     frame = values.to_frame() if isinstance(values, pd.Series) else values
-    (rows, series), data = frame.shape, frame.to_numpy(float, na_value=np.nan)
-    ends = [data if end is None else np.asarray(end, float).reshape(data.shape) for end in (low, high)]
+    (rows, series), data = frame.shape, _finite(frame)
+    ends = [data if end is None else _finite(pd.DataFrame(end)).reshape(data.shape) for end in (low, high)]
     labels, left = _row_labels(frame.index, 44 if wide else 26)
     row_px = max(17 * series + 9, 15 * max((label.count("\n") + 1 for label in labels), default=1) + 4)
     with canvas(wide, max(rows, 1) * row_px + 58, left=left) as on:
@@ -150,7 +150,7 @@ def heat_map(
     height: int = 320,
 ) -> Chart:
     """Columns run to the right and rows upward. `scale` names the colour, with its unit. Few cells show their value."""
-    data = np.ma.masked_invalid(frame.to_numpy(float, na_value=np.nan))
+    data = np.ma.masked_invalid(_finite(frame) if frame.size else [[np.nan]])
     low, high = limits or ((float(data.min()), float(data.max())) if data.count() else (0.0, 1.0))
     high = high if high > low else low + 1
     palette = mpl.colormaps[colours] if isinstance(colours, str) else colours
@@ -181,6 +181,11 @@ def x_axis(on: Canvas, index: pd.Index) -> np.ndarray:
         return index.to_numpy(float)
     _name_columns(on, index)
     return np.arange(len(index), dtype=float)
+
+
+def _finite(frame: pd.DataFrame) -> np.ndarray:
+    values = frame.to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _index_name(index: pd.Index) -> str:
