@@ -56,7 +56,7 @@ class House(Zone):
     sun_to_air: Fraction = 0.3
     """The part of the sun that warms the air at once. The rest warms the envelope."""
     plan_minutes: Literal[15, 30, 60] = 60
-    """The building's planned thermal flows are constant for this long, or the longest of its zones. Longer is faster."""
+    """Planned thermal flows are constant for this long, or the longest among the building's zones. Longer is faster."""
 
     @model_validator(mode="after")
     def _floor_can_heat(self) -> Self:

@@ -76,7 +76,7 @@ class Hvac(ThermalAsset):
             raise ValueError("one hvac serves all zones of a building, and this building has more")
 
     def state(self, problem: Statement, hub: Hub) -> None:
-        """air[t] = heat[t] / (c (heating - return)) + cooling[t] / (c (return - cooling)), on chords of the fan curve."""
+        """air[t] = heat[t] / (c (heating - return)) + cooling[t] / (c (return - cooling)), on chords of the curve."""
         periods = Periods.of(hub)
         heating, cooling = (drawn_kw(hub, name, Zone) * (1 / self.kw_per_step(name)) for name in (HEAT, COOLING))
         air = problem.variables("air_steps", periods.count, upper="most_steps", integer=True)

@@ -10,7 +10,10 @@ from agents.arrays import Floats
 from agents.assets.base import TIE_BREAK_EUR_PER_KWH, Asset, Environment, Hub, Placed, Today, previous
 from agents.assets.thermal import (
     HEAT,
+    HIGH,
     HOT_WATER,
+    LOWEST,
+    WANTED,
     MEAN_MAINS_C,
     THERMAL,
     WATER_KWH_PER_LITRE_K,
@@ -137,11 +140,10 @@ class Stores(Takers[AnyStorage]):
         """Sets the ladder and `catch_up_kw`, given what the building's final users want."""
         idle_kwh = self.content_kwh * self._kept + self._moved_kw * self._gain_h
         rungs_kwh = self._rungs_kwh
-        rungs_kwh[2] = np.minimum(np.maximum(self._planned_kwh[step + 1], self._low), self._high)
+        rungs_kwh[WANTED] = np.minimum(np.maximum(self._planned_kwh[step + 1], self._low), self._high)
         ladder_kw = np.minimum(np.maximum(self._inflow_kw(rungs_kwh - idle_kwh), -self.power_kw), self.power_kw)
-        ladder_kw[0] = np.minimum(ladder_kw[0], 0)
-        ladder_kw[4] = np.maximum(ladder_kw[4], 0)
-        ladder_kw[3] = np.maximum(ladder_kw[3], -drawn_kw)
+        ladder_kw[LOWEST] = np.minimum(ladder_kw[LOWEST], 0)
+        ladder_kw[HIGH:] = np.maximum(ladder_kw[HIGH:], -drawn_kw)
         self.ladder_kw = ladder_kw
         self.calling = (self.content_kwh <= self._on) | (self.calling & (self.content_kwh < self._off - 1e-6))
         by_rule_kw = self.calling * (self._inflow_kw(self._off - idle_kwh) + drawn_kw)
@@ -185,7 +187,7 @@ class ThermalStore(Storage):
         return Marks(*(self.capacity_kwh * part for part in (0, 0, 0, 0.2, 0.8, 1, 1, self.initial_soc)))
 
     def state(self, problem: Statement, hub: Hub) -> None:
-        """level[t] = kept * level[t-1] + gain * (charge_efficiency * charge[t] - discharge[t] / discharge_efficiency)"""
+        """level[t] = kept * level[t-1] + gain * (charge_efficiency * in[t] - out[t] / discharge_efficiency)"""
         periods = Periods.of(hub)
         charge = problem.variables("charge_kw", periods.count, upper="power_kw")
         discharge = problem.variables("discharge_kw", periods.count, upper="power_kw")

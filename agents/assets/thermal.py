@@ -179,7 +179,7 @@ class Takers(ThermalUnits[AnyThermal]):
         super().__init__(placed, environment)
         self.ladder_kw = np.zeros((5, len(THERMAL), self.count))
         """What each could take now, in rising order. From LOW to HIGH it stays within its limits of comfort or
-        temperature. LOWEST, never above zero, and HIGHEST, never below it, are what physics allows."""
+        temperature. LOWEST, never above zero, and HIGHEST are what physics allows."""
 
 
 class Conveyors(ThermalUnits[AnyThermal]):

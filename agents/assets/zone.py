@@ -70,7 +70,7 @@ class Zone(Comfortable):
     scale: Positive = 1
     """Factor on all its sizes: capacity, losses, gains, windows, emitter and the price of discomfort."""
     plan_minutes: Literal[15, 30, 60] = 15
-    """The building's planned thermal flows are constant for this long, or the longest of its zones. Longer is faster."""
+    """Planned thermal flows are constant for this long, or the longest among the building's zones. Longer is faster."""
 
     varies = ("scale",)
     in_slots = (
@@ -156,7 +156,7 @@ class Zones(Takers[AnyZone]):
     """Powers in here are before `scale`, apart from the ladder and the plan."""
 
     readings: ClassVar[tuple[str, ...]] = ("temperature_c", "comfort_min_c", "comfort_max_c")
-    totals = ("comfort_violation_kh",)
+    totals = ("comfort_violation_kh", "too_cold_kh")
     level_slots = ("floor_c", "ceiling_c")
     persistent = (*Takers.persistent, "nodes_c")
     is_zone = True
@@ -257,6 +257,7 @@ class Zones(Takers[AnyZone]):
         self.comfort_min_c, self.comfort_max_c = self._today.band.min_c[step], self._today.band.max_c[step]
         outside_k = np.maximum(self.comfort_min_c - self.temperature_c, self.temperature_c - self.comfort_max_c)
         self.comfort_violation_kh = np.where(outside_k > 1e-6, outside_k * PTU_H, 0.0)
+        self.too_cold_kh = self.comfort_violation_kh * (self.temperature_c < self.comfort_min_c)
 
     def _felt_after(self, ptus: int) -> Floats:
         """(units, nodes + inputs): the weights that give the felt temperature after so many PTUs."""
