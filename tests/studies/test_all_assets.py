@@ -46,9 +46,14 @@ def test_cars_are_not_emptied_on_the_last_evening(site):
 def test_comfort_holds_along_the_front_and_across_windows(home):
     whole, windowed = (pareto(home, points=3, window_days=days)["front"] for days in (None, 1))
     assert whole["penalty_eur"].max() == windowed["penalty_eur"].max() == 0
-    assert whole["import_kwh"].min() > 0.9 * whole["import_kwh"].max()
     assert windowed["cost_eur"][0] == approx(whole["cost_eur"][0], rel=0.002)
     assert windowed["peak_kw"].min() == approx(whole["peak_kw"].min(), rel=0.02)
+
+
+def test_the_least_import_is_what_a_thermostat_needs():
+    scenario = load_scenario({"days": 2, "buildings": [{"id": "home", "assets": [ROOM, PUMP]}]})
+    by_thermostat_kwh = run(scenario.with_values({"control": "rule_based"})).kpis["import_kwh"]
+    assert pareto(scenario, against="co2", points=2)["front"]["import_kwh"].min() == approx(by_thermostat_kwh, rel=0.005)
 
 
 def test_the_envelope_contains_a_schedule_that_keeps_comfort(home):
