@@ -213,7 +213,7 @@ def _select(label: str, items: list[str], value: str, on_value: Callable[[str], 
         if chosen != value:
             on_value(chosen)
 
-    style = {"dense": True, "hide_details": True, "class_": "app-wide" * wide}
+    style: dict[str, Any] = {"dense": True, "hide_details": True, "class_": "app-wide" * wide}
     return solara.v.Select(label=label, items=items, v_model=value, on_v_model=changed, **style)
 
 

@@ -137,7 +137,8 @@ def _moment(run: Run, time: pd.Timestamp) -> Moment:
     buses = run.table("buses", ["bus", "voltage_pu"], time=time).set_index("bus")
     meters = run.table("meters", ["building", "net_kwh"], time=time).set_index("building")
     columns = (branches["loading"], branches["power_kw"], buses["voltage_pu"], meters["net_kwh"] / PTU_H)
-    return Moment(*map(dict, columns))
+    loading, power_kw, voltage_pu, net_kw = (column.to_dict() for column in columns)
+    return Moment(loading, power_kw, voltage_pu, net_kw)
 
 
 def _busiest(summary: dict[str, Any], moment: Moment) -> pd.DataFrame:
@@ -155,7 +156,7 @@ def _prices(section: Section, prices: pd.DataFrame) -> None:
     is_short = _days(prices) <= MOST_DAYS_IN_DETAIL
     title = "Day-ahead and imbalance prices" if is_short else "Day-ahead prices"
     shares = prices["regulation_state"].value_counts(normalize=True).reindex(list(STATES), fill_value=0.0)
-    curve = {"x": "Hours at or above this price", "y": "EUR/MWh", "colours": PRICE_COLOURS}
+    curve: dict[str, Any] = {"x": "Hours at or above this price", "y": "EUR/MWh", "colours": PRICE_COLOURS}
     section.add(
         replace(_course(named, title, "EUR/MWh", PRICE_COLOURS, "Day-ahead"), note=PRICE_NOTE * is_short),
         charts.lines(duration_curve(named), "Price-duration curves", steps=True, wide=False, height=220, **curve),

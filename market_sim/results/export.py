@@ -6,14 +6,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
 from market_sim.errors import InputError
 from market_sim.files import whole_file
 
-Rows = pd.DataFrame | Iterable[pd.DataFrame]
+Rows: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 """A table, or its parts in order, so that a long one need not fit in memory."""
 SHEET_ROWS = 1_048_576
 SUFFIXES = (".csv", ".xlsx")
