@@ -44,11 +44,11 @@ def main(arguments: list[str] | None = None) -> common.Findings:
         figures[f"saving at the lowest peak with {mw} MW (%)"] = (None, 100 * (1 - flattest["bill_eur"][mw] / base_eur))
     conclusions = {
         "flexibility saves money and cuts the peak without a battery": saving[0] > 0 and cut[0] > 0,
-        "storage trades cost against peak": (flattest["bill_eur"] > cheapest["bill_eur"])[1:].all(),
+        "storage trades cost against peak": (flattest["bill_eur"] > cheapest["bill_eur"]).iloc[1:].all(),
         "the cut in the peak saturates as storage grows": cut_per_mw[20] < cut_per_mw[1] / 2,
         "the saving does not: each MW earns the same": earned_keur.max() < 1.02 * earned_keur.min(),
     }
-    return common.report(park, figures, conclusions)
+    return common.report(park, figures, conclusions, options.quick)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,10 @@ def load(preset: str, options: argparse.Namespace, values: Mapping[str, object])
 
 
 def report(
-    scenario: ms.Scenario, figures: Mapping[str, tuple[float | None, float]], conclusions: Mapping[str, bool]
+    scenario: ms.Scenario,
+    figures: Mapping[str, tuple[float | None, float]],
+    conclusions: Mapping[str, bool],
+    quick: bool,
 ) -> Findings:
     """Prints figures, given as (published, ours), and conclusions."""
     table = pd.DataFrame.from_dict(dict(figures), orient="index", columns=["published", "ours"], dtype=float)
@@ -45,4 +48,6 @@ def report(
     print(table.to_string(na_rep="", float_format="{:,.2f}".format))
     for conclusion, holds in conclusions.items():
         print(f"{'Holds' if holds else 'DOES NOT HOLD'}: {conclusion}")
+    if quick:
+        print("A quick run shows that the experiment works. Its figures say nothing about the study.")
     return Findings(table, {conclusion: bool(holds) for conclusion, holds in conclusions.items()})

@@ -56,7 +56,7 @@ def main(arguments: list[str] | None = None) -> common.Findings:
             and power[DEAREST] > power[FULL],
             f"{chp}: most of that shift comes beyond +50%": gas[FULL] - gas[DEARER] < gas[DEARER] - gas[DEAREST],
         }
-    return common.report(hub, figures, conclusions)
+    return common.report(hub, figures, conclusions, options.quick)
 
 
 if __name__ == "__main__":

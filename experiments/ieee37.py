@@ -19,12 +19,20 @@ PUBLISHED = {
     ("multi-energy", "without"): (0, 3372, 2028),
     ("multi-energy", "with"): (0, 3328, 1904),
 }
+MIN_VOLTAGE_PU = 0.98
+"""The study counts voltages under 0.9 pu on a modified feeder. The published one stays above 0.95 here."""
 FARMS = ["wind-farm", "solar-farm"]
 QUICK = {"buildings.home.count": 1, **{f"buildings.{kind}.count": 0 for kind in ("small-office", "warehouse", *FARMS)}}
 
 
 def bought_mwh(run: ms.Run) -> pd.Series:
     return run.buildings.query("kind not in @FARMS")[["import_kwh", "gas_kwh"]].sum() / 1000
+
+
+def peak_demand_kw(run: ms.Run) -> float:
+    meters = run.meters
+    is_farm = meters["building"].map(run.buildings["kind"]).isin(FARMS)
+    return meters[~is_farm].groupby("time")["net_kwh"].sum().max() * 4
 
 
 def year_mwh(case: ms.Scenario) -> pd.Series:
@@ -46,21 +54,21 @@ def main(arguments: list[str] | None = None) -> common.Findings:
     options = common.parser(__doc__, quick="a few buildings, and one day for the year").parse_args(arguments)
     if options.day_ahead:
         options.day_ahead = {"file": options.day_ahead, "replay": True}
-    feeder = common.load("ieee37", options, {"days": 1, "output.assets": False, **(QUICK if options.quick else {})})
+    values = {"days": 1, "grid.min_voltage_pu": MIN_VOLTAGE_PU, "output.assets": False}
+    feeder = common.load("ieee37", options, values | (QUICK if options.quick else {}))
     figures, results = {}, {}
     for (buildings, response), (undervoltages, electricity_mwh, gas_mwh) in PUBLISHED.items():
         case, name = feeder.with_values(BUILDINGS[buildings] | DEMAND_RESPONSE[response]), f"{buildings}, {response} DR"
         day = ms.run(case)
         year = bought_mwh(day) * 365 if options.quick else year_mwh(case)
-        demand_kw = day.meters.query("building not in @farms", local_dict={"farms": farm_ids(day)}).groupby("time")
         results[buildings, response] = own = {
             "undervoltages": day.kpis["undervoltage_bus_ptus"] / 4,
             "lowest_pu": day.kpis["min_voltage_pu"],
-            "peak_kw": demand_kw["net_kwh"].sum().max() * 4,
+            "peak_kw": peak_demand_kw(day),
             **year,
         }
         figures |= {
-            f"{name}: undervoltages (bus-hours)": (undervoltages, own["undervoltages"]),
+            f"{name}: bus-hours under {MIN_VOLTAGE_PU} pu": (undervoltages, own["undervoltages"]),
             f"{name}: lowest voltage (% of nominal)": (None, 100 * own["lowest_pu"]),
             f"{name}: peak demand (kW)": (None, own["peak_kw"]),
             f"{name}: electricity (MWh)": (electricity_mwh, own["import_kwh"]),
@@ -68,11 +76,7 @@ def main(arguments: list[str] | None = None) -> common.Findings:
         }
     widths = band_widths_kw(feeder)
     figures |= {f"band of {group}, {time} (kW)": (None, kw) for (group, time), kw in widths.unstack().items()}
-    return common.report(feeder, figures, conclusions(results, widths))
-
-
-def farm_ids(run: ms.Run) -> list[str]:
-    return list(run.buildings.query("kind in @FARMS").index)
+    return common.report(feeder, figures, conclusions(results, widths), options.quick)
 
 
 def conclusions(results: dict, widths: pd.DataFrame) -> dict[str, bool]:
@@ -80,6 +84,7 @@ def conclusions(results: dict, widths: pd.DataFrame) -> dict[str, bool]:
     return {
         "demand response cuts undervoltages": steered["undervoltages"] < plain["undervoltages"],
         "gas relieves the feeder": gas["lowest_pu"] > plain["lowest_pu"] and gas["peak_kw"] < plain["peak_kw"],
+        "gas alone ends the undervoltages": gas["undervoltages"] == 0,
         "gas lowers the use of electricity": gas["import_kwh"] < plain["import_kwh"],
         "demand response lowers the use of electricity": steered["import_kwh"] < plain["import_kwh"],
         "commercial buildings have their widest band by day": widths["commercial"].idxmax() == "day",

@@ -53,7 +53,9 @@ def test_comfort_holds_along_the_front_and_across_windows(home):
 def test_the_least_import_is_what_a_thermostat_needs():
     scenario = load_scenario({"days": 2, "buildings": [{"id": "home", "assets": [ROOM, PUMP]}]})
     by_thermostat_kwh = run(scenario.with_values({"control": "rule_based"})).kpis["import_kwh"]
-    assert pareto(scenario, against="co2", points=2)["front"]["import_kwh"].min() == approx(by_thermostat_kwh, rel=0.005)
+    assert pareto(scenario, against="co2", points=2)["front"]["import_kwh"].min() == approx(
+        by_thermostat_kwh, rel=0.005
+    )
 
 
 def test_the_envelope_contains_a_schedule_that_keeps_comfort(home):
