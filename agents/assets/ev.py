@@ -132,15 +132,16 @@ class Ev(Asset):
         problem.minimise(owed * (TIE_BREAK_EUR_PER_KWH * hub.step_h))
         for name in ("plugged_kw", "unavoidable_kw"):
             problem.output(name, problem.slot(name, hub.steps))
+        problem.output("paced", problem.slot("paced"))
         hub.consume(ELECTRICITY, power)
 
 
 class Evs(Units[Ev], of=Ev):
-    planned = ("stored_kw", "plugged_kw", "unavoidable_kw")
+    planned = ("stored_kw", "plugged_kw", "unavoidable_kw", "paced")
     readings = ("plugged_cars", "owed_kwh")
     totals = ("ev_charged_kwh", "ev_fed_kwh", "ev_shortfall_kwh", "wear_eur")
     level_slots = ("least_owed_kwh", "most_owed_kwh")
-    persistent = (*Units.persistent, "car_owed_kwh", "car_leaves")
+    persistent = (*Units.persistent, "car_owed_kwh", "car_leaves", "car_pace")
 
     def __init__(self, placed: Sequence[Placed[Ev]], environment: Environment) -> None:
         super().__init__(placed, environment)
@@ -152,8 +153,8 @@ class Evs(Units[Ev], of=Ev):
         self._typical, self._typical_of = self._typical_cars()
         self._expected_cars = (self.parameter("cars") * ~self._fixed)[:, None]
         self.car_owed_kwh, self.car_leaves = np.zeros(sum(self._rows)), np.zeros(sum(self._rows), dtype=np.int64)
-        inherited = self.cars.under_way(0)
-        self.car_owed_kwh[inherited.car], self.car_leaves[inherited.car] = inherited.owed_kwh, inherited.leaves
+        self.car_pace = np.ones(sum(self._rows))
+        self._plug_in(self.cars.under_way(0))
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         first = outlook.now if self.plan else outlook.ptus.start
@@ -162,14 +163,17 @@ class Evs(Units[Ev], of=Ev):
         sessions = sessions[known[self.cars.fleet[sessions.car]]]
         if self.plan:
             sessions = Sessions.join([self._plugged_in(first), sessions])
-        pool = self.cars.pool(sessions, first, outlook.ptus.stop)
+        paced = self.cars.may_pace & ((self.parameter("cars") > 1) | ~known)
+        pool = self.cars.pool(sessions, first, outlook.ptus.stop, paced)
         pool["unavoidable_kw"] = np.zeros_like(pool["due_kw"])
         if not known.all():
-            typical = self._typical.pool(self._coming(self._typical, outlook, first), first, outlook.ptus.stop)
+            coming = self._coming(self._typical, outlook, first)
+            typical = self._typical.pool(coming, first, outlook.ptus.stop, self._typical.may_pace)
             expected = {name: values[self._typical_of] * self._expected_cars for name, values in typical.items()}
             expected["unavoidable_kw"] = expected["due_kw"] / self.parameter("charge_efficiency")[:, None]
             pool = {name: values + expected[name] for name, values in pool.items()}
-        return from_midnight(pool, self.plan["stored_kw"][:, rest_of(self.today, first)] if self.plan else None)
+        planned_kw = self.plan["stored_kw"][:, rest_of(self.today, first)] if self.plan else None
+        return {"paced": paced.astype(float), **from_midnight(pool, planned_kw)}
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
@@ -181,14 +185,13 @@ class Evs(Units[Ev], of=Ev):
     def propose(self, step: int) -> None:
         cars, ptu = self.cars, self.today.ptus.start + step
         if ptu in self._arrival_ptus:
-            new = self._arrivals[self._arrivals.arrives == ptu]
-            self.car_owed_kwh[new.car], self.car_leaves[new.car] = new.owed_kwh, new.leaves
+            self._plug_in(self._arrivals[self._arrivals.arrives == ptu])
         owed, self._plugged = self.car_owed_kwh, self.car_leaves > ptu
         self._left = left = np.maximum(self.car_leaves - ptu - 1, 0)
         self._most_kw = self._power_to_store(owed + np.minimum(cars.headroom_kwh, cars.draws_kwh * left))
         self._least_kw = self._power_to_store(np.minimum(owed - cars.deepest_kwh, 0))
         self._on_time_kw = np.maximum(self._power_to_store(owed - cars.stores_kwh * left), self._least_kw)
-        wanted_kw = np.where(cars.rule_based, cars.power_kw, self._steering.power_kw(step, owed, left))
+        wanted_kw = np.where(cars.rule_based, cars.power_kw, self._steering.power_kw(step, owed, left, self.car_pace))
         self._car_kw = np.minimum(np.maximum(wanted_kw, self._on_time_kw), self._most_kw)
         self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
 
@@ -227,6 +230,10 @@ class Evs(Units[Ev], of=Ev):
         self.ev_charged_kwh, self.ev_fed_kwh = cars.by_fleet(charged_kwh), cars.by_fleet(fed_kwh)
         self.wear_eur = cars.by_fleet(fed_kwh * cars.wear_eur_per_mwh) / 1000
         self.owed_kwh, self.plugged_cars = cars.by_fleet(self.car_owed_kwh), cars.by_fleet(self._plugged * 1.0)
+
+    def _plug_in(self, new: Sessions) -> None:
+        self.car_owed_kwh[new.car], self.car_leaves[new.car] = new.owed_kwh, new.leaves
+        self.car_pace[new.car] = self.cars.pace(new)
 
     def _power_to_store(self, energy_kwh: Floats) -> Floats:
         """The power at the meter that stores so much in this PTU, as far as the charger can."""

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 LONGEST_STAY_DAYS = 2
 """A session ends at most this many days after the day on which it starts."""
+PACE_SESSIONS = 1.6
+"""A large session over the mean one: the mean weighted by energy, E[x^2] / E[x]^2, of the Weibull distribution."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,9 @@ class Cars:
         self._empty_kwh, self._session_kwh = target * capacity_kwh, each("usual_kwh")
         self._arrival_hour, self._departure_hour = each("arrival_hour"), each("departure_hour")
         self.fixed: Bools = ~np.isnan(self._arrival_hour)
+        steered = np.array([not (fleet.has_fixed_hours or fleet.v2g) for fleet in fleets], dtype=bool)
+        self.may_pace: Bools = steered & ~rule_based
+        """Per fleet. A car that feeds back needs its whole charger, however little it is owed."""
         self.chance, self._every_day = each("usual_chance"), each("every_day") > 0
         self._place = np.array([fleet.place for fleet in fleets])[self.fleet]
         self._clock = np.maximum.accumulate(timeline.day * 24 + timeline.hour)
@@ -107,7 +112,16 @@ class Cars:
         owed_kwh = np.where(self.rule_based[earlier.car], at_once, waiting)
         return Sessions(earlier.car, np.full_like(earlier.arrives, midnight), earlier.leaves, owed_kwh)
 
-    def pool(self, sessions: Sessions, first: int, stop: int) -> dict[str, Floats]:
+    def pace(self, sessions: Sessions) -> Floats:
+        """The fraction of its charger with which each session takes as long as a large one, or its whole stay.
+
+        One store for unlike sessions would fill large ones through the chargers of small ones. Pacing makes them alike.
+        """
+        usual_kwh = PACE_SESSIONS * self._session_kwh[sessions.car]
+        within_reach_kwh = self.stores_kwh[sessions.car] * (sessions.leaves - sessions.arrives)
+        return np.clip(sessions.owed_kwh / np.maximum(np.minimum(usual_kwh, within_reach_kwh), 1e-9), 0, 1)
+
+    def pool(self, sessions: Sessions, first: int, stop: int, paced: Bools | bool = False) -> dict[str, Floats]:
         """Adds up the sessions' limits, (fleets, PTUs). The sum is exact for like sessions, and else a little wide.
 
         Each car lies between two courses: fill up at once and give back late, or give at once and charge late.
@@ -115,7 +129,9 @@ class Cars:
         plugged = np.minimum(sessions.leaves, stop) - sessions.arrives
         car, arrives, leaves, asked_kwh = (np.repeat(getattr(sessions, f.name), plugged) for f in fields(sessions))
         done = np.arange(len(car)) - np.repeat(plugged.cumsum() - plugged, plugged) + 1
-        left, stores, draws = leaves - arrives - done, self.stores_kwh[car], self.draws_kwh[car]
+        is_paced = np.broadcast_to(paced, self.fleet_count)[self.fleet[sessions.car]]
+        pace = np.repeat(np.where(is_paced, self.pace(sessions), 1), plugged)
+        left, stores, draws = leaves - arrives - done, self.stores_kwh[car] * pace, self.draws_kwh[car]
         owed = np.clip(asked_kwh, -draws * (leaves - arrives), stores * (leaves - arrives))
         least = np.maximum(owed - stores * done, -np.minimum(self.headroom_kwh[car], draws * left))
         most = np.minimum(np.minimum(owed + draws * done, np.maximum(self.deepest_kwh[car], owed)), stores * left)
@@ -123,7 +139,7 @@ class Cars:
         due = np.where(self.rule_based[car], owed - stores * (done - 1), owed - stores * left)
         parts = {
             "arriving_kw": owed * (done == 1) / PTU_H,
-            "plugged_kw": self.power_kw[car],
+            "plugged_kw": self.power_kw[car] * pace,
             "feed_kw": self.feed_kw[car],
             "due_kw": np.clip(due, 0, stores) / PTU_H,
             "least_owed_kwh": least,

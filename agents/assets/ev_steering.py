@@ -25,29 +25,35 @@ class Steering:
         free_kw = np.maximum(plan["plugged_kw"] - unavoidable_kw, NEGLIGIBLE)
         charging = np.clip((power_kw - unavoidable_kw) / free_kw, 0, 1)
         self._feeding = np.clip(-power_kw / np.maximum(plan["plugged_kw"], NEGLIGIBLE), 0, 1)
-        spare = (1 - charging) * (self._feeding < NEGLIGIBLE)
-        self._tiers = np.array([charging, spare])
+        self._tiers = np.array([charging, self._feeding < NEGLIGIBLE])
+        """What the plan charges, and all that is open to charging."""
+        self._paced = plan["paced"][cars.fleet, 0] > 0
         self._sums = np.pad(np.array([charging, self._feeding]).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
         self._round_trip = cars.charge_efficiency * cars.discharge_efficiency
         self._ptus_per_kwh = 1 / np.maximum(cars.stores_kwh, NEGLIGIBLE)
 
-    def power_kw(self, step: int, owed_kwh: Floats, left: Ints) -> Floats:
+    def power_kw(self, step: int, owed_kwh: Floats, left: Ints, pace: Floats) -> Floats:
         """For cars that stay `left` more PTUs after this one."""
         fleet, within = self.cars.fleet, self._within(step, left)
+        pace = np.where(self._paced, pace, 1.0)
         planned, fed = self._sums[:, fleet, step + within + 1] - self._sums[:, fleet, step]
+        planned = planned * pace
         # In PTUs at full power. A car that outstays the plan has time to catch up, and just follows it.
         needed = np.where(left > within, planned, owed_kwh * self._ptus_per_kwh + fed / self._round_trip)
         window = slice(step, step + within.max() + 1)
         cheaper = (self._tiers[:, :, window] * (self.prices[window] < self.prices[step])).cumsum(axis=2)
-        wanted = np.array([needed, needed - planned]) - cheaper[:, fleet, within]
-        charging = np.minimum(np.maximum(wanted, 0), self._tiers[:, fleet, step]).sum(axis=0)
-        return (charging - self._feeding[fleet, step]) * self.cars.power_kw
+        planned_cheaper, open_cheaper = cheaper[0, fleet, within] * pace, cheaper[1, fleet, within]
+        planned_now, open_now = self._tiers[0, fleet, step] * pace, self._tiers[1, fleet, step]
+        as_planned = np.minimum(np.maximum(needed - planned_cheaper, 0), planned_now)
+        extra = np.minimum(np.maximum(needed - planned - open_cheaper + planned_cheaper, 0), open_now - planned_now)
+        return (as_planned + extra - self._feeding[fleet, step]) * self.cars.power_kw
 
     def later_prices(self, step: int, left: Ints) -> tuple[Floats, Floats]:
         """Per car: the price of its cheapest unused PTU, and that of the dearest PTU in which it means to charge."""
         within = np.maximum(self._within(step, left), 1)
         window = slice(step + 1, step + within.max() + 1)
-        prices, (charging, spare) = self.prices[window], self._tiers[:, :, window] > NEGLIGIBLE
+        prices, (planned, is_open) = self.prices[window], self._tiers[:, :, window]
+        charging, spare = planned > NEGLIGIBLE, is_open - planned > NEGLIGIBLE
         at_departure = self.cars.fleet, within - 1
         cheapest = np.minimum.accumulate(np.where(spare, prices, self.prices.max()), axis=1)[at_departure]
         dearest = np.maximum.accumulate(np.where(charging, prices, -np.inf), axis=1)[at_departure]

@@ -110,7 +110,9 @@ def test_unknown_cars_are_charged_cheaply_and_near_the_plan(simulate):
     assert mean_price(expected) < 1.03 * mean_price(known) < 0.6 * mean_price(by_rule)
     for table in (expected, by_rule):
         assert table["planned_electricity_kwh"].sum() == pytest.approx(table["electricity_kwh"].sum(), rel=0.05)
-    assert expected["planned_electricity_kwh"].corr(expected["electricity_kwh"]) > 0.9
+    for table in (expected, known):
+        missed_kwh = (table["planned_electricity_kwh"] - table["electricity_kwh"]).abs().sum()
+        assert missed_kwh < 0.3 * table["electricity_kwh"].sum()
 
 
 @pytest.mark.parametrize(("demand", "peeks"), [("past", False), ("perfect", True)])
