@@ -128,10 +128,12 @@ def _saving(study: Study, change: pd.Series) -> str:
 
 
 def _caveats(study: Study) -> list[str]:
-    summary = study.summary
+    summary, cost = study.summary, measure(study, "means", "cost_eur")
     caveats = list(summary["caveats"])
     if len(summary["seeds"]) == 1:
         caveats.append("With one seed there are no confidence intervals. Add replications with --seeds.")
+    elif (cost["high"] - cost["low"]).max() < 1e-9:
+        caveats.append("Every seed gave the same cost, so the intervals say nothing about other weather or prices.")
     else:
         caveats.append("\N{PLUS-MINUS SIGN} is the 95% interval over the seeds. It covers chance, not model error.")
     if "days" in summary["cases"][0]:

@@ -1,0 +1,73 @@
+"""What the benchmarks share. It imports nothing heavy, because a child's peak memory starts at its parent's."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+ROOT = Path(__file__).parent.parent
+ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+QUICK = "--quick" in sys.argv
+Result = TypeVar("Result")
+
+
+def report(what: str, value: float, unit: str, detail: str, *, least: float = 0, most: float = float("inf")) -> None:
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    verdict = "not judged at this size" if QUICK else "met" if least <= value <= most else "MISSED"
+    print(f"\n{what}\n  {value:.3g} {unit} (target {target}: {verdict})\n  {detail}", flush=True)
+
+
+def require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        sys.exit(f"The comparison is void: {otherwise}")
+
+
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.process_time()
+    result = work()
+    return time.process_time() - started, result
+
+
+@dataclass(frozen=True)
+class Command:
+    wall_s: float
+    peak_mb: float
+    summary: dict[str, Any]
+
+    @property
+    def run_s(self) -> float:
+        """Without starting Python and importing."""
+        return float(self.summary["timing"]["total_s"])
+
+
+def market_sim(*arguments: object, read: Callable[[Path], None] | None = None) -> Command:
+    """Runs the command as a user does, into a temporary folder, which `read` may look at."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+        command = [sys.executable, "-m", "market_sim", *map(str, arguments), "--out", folder]
+        started = time.perf_counter()
+        with subprocess.Popen(command, cwd=ROOT, env=ENVIRONMENT, stdout=log, stderr=log) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        wall_s = time.perf_counter() - started
+        log.seek(0)
+        require(status == 0, f"{' '.join(command)} failed:\n{log.read()}")
+        if read is not None:
+            read(Path(folder))
+        peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Command(wall_s, peak_bytes / 1e6, json.loads((Path(folder) / "summary.json").read_text()))
+
+
+def boats(count: int) -> list[str]:
+    """The `schoonschip` preset with another number of houses: on one bus, and with the same limit per house."""
+    values = {
+        "grid": "null",
+        "buildings.boat.bus": "null",
+        "buildings.boat.count": count,
+        "aggregators.community.limit_kw": 136 * count / 30,
+    }
+    return ["schoonschip", *(f"--set={key}={value}" for key, value in values.items())]
