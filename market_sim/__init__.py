@@ -16,6 +16,7 @@ _EXPORTS = {
     "open_run": "market_sim.results.run",
     "read_series": "market_sim.data",
     "run": "market_sim.runner",
+    "sweep": "market_sim.sweeps.running",
     "size": "market_sim.studies.sizing.study",
     "compare": "market_sim.studies.comparison",
     "envelope": "market_sim.studies.bands",
