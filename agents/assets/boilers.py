@@ -1,7 +1,7 @@
 """Boilers, on gas or on electricity."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -18,7 +18,7 @@ class Heater(Converter):
     serves: Served = Field(default=["heat", "hot_water"])
     """What it heats: `heat` (zones and heat demand), `hot_water`, or both, which then share its output."""
 
-    varies = ("heat_kw",)
+    varies: ClassVar[tuple[str, ...]] = ("heat_kw",)
 
     def rated_kw(self) -> dict[str, float]:
         return dict.fromkeys(self.serves, self.heat_kw)

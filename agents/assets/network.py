@@ -32,7 +32,7 @@ class Network(NamedTuple):
 
     def steady(self) -> Floats:
         """T = steady @ u, in the long run."""
-        return np.linalg.solve(self.conductance_kw_per_k, self.inputs)
+        return np.linalg.solve(self.conductance_kw_per_k, self.inputs).astype(float)
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

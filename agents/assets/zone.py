@@ -213,7 +213,7 @@ class Zones(Takers[AnyZone]):
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
         self._today = self._drivers(today.ptus, today.weather)
-        self._planned_c = np.stack([self.plan[f"opening_{n}_c"].T for n in range(self.nodes_c.shape[1])], axis=-1)
+        self._planned_c = np.stack([self.plan[f"opening_{n}_c"].T for n in range(len(self.nodes_c.T))], axis=-1)
         self._planned_kw = np.stack([self.plan["heat_kw"].T, self.plan["cooling_kw"].T], axis=1) / self.scale
         done_kw = self._planned_kw.cumsum(axis=0)
         self._coming_kw = done_kw[USEFUL_PTUS:] - done_kw[:-USEFUL_PTUS]

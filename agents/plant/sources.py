@@ -43,9 +43,9 @@ class Sources:
         self.leads = np.isfinite(priority) & (priority == priority.min(axis=0))
         """The first choice for a carrier. The others only follow their plan, and help when limits are at stake."""
         reversible = (self.rated_kw[:, _HEAT] > 0) & (self.rated_kw[:, _COOLING] > 0)
-        self._chooses = (reversible | self.one_at_a_time).any(axis=1).tolist()
-        self._has_least = self.least_load.any(axis=1).tolist()
-        self._shares = ((self.rated_kw > 0).sum(axis=1) > 1).any(axis=1).tolist()
+        self._chooses = (reversible | self.one_at_a_time).sum(axis=1) > 0
+        self._has_least = self.least_load.sum(axis=1) > 0
+        self._shares = (self.rated_kw > 0).sum(axis=1).max(axis=1) > 1
         self._spare_later_kw = _later(self.rated_kw)
         self.made_kw = np.zeros(self._shape)
 
