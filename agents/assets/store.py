@@ -36,6 +36,7 @@ CATCH_UP_H = 1.0
 AMBIENT_C = 20.0
 USABLE_C = {HEAT: 25.0, HOT_WATER: 40.0}
 DEAD_BAND_K = 5.0
+WARMTH_EUR_PER_KWH_H = 0.0003
 LossPerHour = Annotated[float, Field(ge=0, le=0.5)]
 TankCelsius = Annotated[float, Field(ge=25, le=99)]
 
@@ -68,6 +69,9 @@ class Storage(ThermalAsset):
     def marks(self, carrier: str, building_assets: Sequence[Asset]) -> Marks:
         raise NotImplementedError
 
+    def holding_eur_per_kwh_h(self, carrier: str, building_assets: Sequence[Asset]) -> float:
+        return 0.0
+
     def check(self, building_assets: Sequence[Asset]) -> None:
         for carrier in self.stores():
             require_source(carrier, building_assets)
@@ -80,6 +84,8 @@ class Storage(ThermalAsset):
         inside = problem.variables(f"{carrier}_kwh", periods.count, f"{carrier}_least_kwh", f"{carrier}_most_kwh")
         short = problem.variables(f"{carrier}_short_kwh", periods.count, upper=f"{carrier}_reserve_kwh")
         problem.penalise(short * (self.short_eur_per_kwh_h * periods.hours))
+        above_least = inside - problem.slot(f"{carrier}_least_kwh", periods.count)
+        problem.minimise(above_least * (self.holding_eur_per_kwh_h(carrier, hub.assets) * periods.hours))
         level = inside - short
         before = previous(problem.slot(f"{carrier}_start_kwh"), level)
         problem.output(f"{carrier}_opening_kwh", periods.opening(before, level))
@@ -298,6 +304,10 @@ class Tank(Storage):
             preheat = drawn_kw(hub, HOT_WATER) * self._usual_preheat()
             hub.consume(HEAT, preheat)
             hub.supply(HOT_WATER, preheat)
+
+    def holding_eur_per_kwh_h(self, carrier: str, building_assets: Sequence[Asset]) -> float:
+        """A warmer layer lowers a heat pump's COP, which a linear plan cannot see. This makes it fill late."""
+        return WARMTH_EUR_PER_KWH_H if np.isfinite(_hottest_c(carrier, building_assets)) else 0.0
 
     def structure(self) -> Hashable:
         return (super().structure(), self._usual_preheat())
