@@ -100,7 +100,10 @@ def shares_from_offers(offers: Offers, limits: Limits, solver: Solver, when: obj
 
 def state_stacked(sites: Sequence[Site], weights: Floats, problem: Statement) -> None:
     """The buildings' own problems as one, joined by the limits."""
-    nets = [site.state_meter(problem.scope(str(index)), HORIZON_PTUS, PTU_H) for index, site in enumerate(sites)]
+    nets = [
+        site.state_meter(problem.scope(str(index)), HORIZON_PTUS, PTU_H, may_coarsen=True)
+        for index, site in enumerate(sites)
+    ]
     flows = np.array([weighted_sums(weights, step) for step in np.array(nets).T]).T
     for index, flow in enumerate(flows):
         limit = problem.scope(f"limit{index}")

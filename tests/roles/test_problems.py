@@ -119,3 +119,15 @@ def test_a_deviation_is_the_most_profitable_one(seed, strategy):
     assert deviation_kw(Balancing(balancing=strategy), signal, position, up, down) == pytest.approx(
         best[4:8].sum() - best[:4].sum()
     )
+
+
+def test_the_stacked_plans_of_houseboats_cost_no_more_than_shares_and_no_less_than_free_ones():
+    def planned_cost_eur(values):
+        small = {"days": 1, "buildings.*.count": 3, "aggregators.*.limit_kw": 12, "dso.congestion": "none"}
+        model, committed = ms.MarketModel(ms.load_scenario("schoonschip", small | values)), []
+        model.post.listeners.append(lambda message: hasattr(message, "plan") and committed.append(message.plan))
+        model.step()
+        return sum(plan.cost_eur for plan in committed)
+
+    direct, shares = (planned_cost_eur({"aggregators.*.contract": contract}) for contract in ("direct", "shares"))
+    assert planned_cost_eur({"aggregators.*.limit_kw": None}) < direct <= shares + 1e-4

@@ -1,0 +1,12 @@
+from experiments import contracts, herding
+
+
+def test_a_large_herd_erodes_the_profit_and_provokes_state_2():
+    alone, herd = (row for _, row in herding.main(["--quick"]).iterrows())
+    assert alone.with_balancing_eur > alone.day_ahead_only_eur > herd.day_ahead_only_eur > herd.with_balancing_eur
+    assert herd.state_2_percent > alone.state_2_percent
+
+
+def test_both_contracts_save_over_the_rules():
+    total = contracts.main(["--quick"]).loc["all"]
+    assert max(total.shares_eur, total.direct_eur) < total.rule_based_eur
