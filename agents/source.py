@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from agents.settings import InputPath, Settings, Timezone
 
-Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "EUR/MWh", "EUR/kWh", "ct/kWh"]
+Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "MJ", "GJ", "EUR/MWh", "EUR/kWh", "ct/kWh"]
 
 
 class Source(Settings):
@@ -20,7 +20,7 @@ class Source(Settings):
     labels: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
     unit: Unit | None = None
-    """Unit of the prices or meter values. Wh, kWh and MWh are energy per interval."""
+    """Unit of the prices or meter values. Wh, kWh, MWh, MJ and GJ are energy per interval."""
     cumulative: bool | None = None
     """Whether meter values are running register readings."""
     date_order: Literal["day-first", "month-first"] | None = None

@@ -20,7 +20,7 @@ def command(
     csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
     timezone: Annotated[str | None, _option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")] = None,
     labels: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,
-    unit: Annotated[str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, EUR/MWh, EUR/kWh or ct/kWh.")] = None,
+    unit: Annotated[str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh or ct/kWh.")] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Whether values are register readings.")] = None,
     date_order: Annotated[str | None, _option("day-first|month-first", "How to read 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,

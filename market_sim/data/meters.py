@@ -16,9 +16,9 @@ from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
 NET = "net_kw"
-METER_NAMES = ("kw", "kwh", "wh", "load", "power", "import", "export", "verbruik", "vermogen", "som", "gas")
-_TO_KILO = {"kW": 1.0, "kWh": 1.0, "W": 1e-3, "Wh": 1e-3, "MW": 1e3, "MWh": 1e3}
-_UNIT = re.compile(r"(?<![^\W_])(?<!/)(?<!per[_ ])((?:[km] ?)?wh|[km]?w)(?![^\W_]|/|_per)", re.IGNORECASE)
+METER_NAMES = ("kw", "kwh", "wh", "gj", "load", "power", "import", "export", "verbruik", "vermogen", "som", "gas")
+_TO_KILO = {"kW": 1.0, "kWh": 1.0, "W": 1e-3, "Wh": 1e-3, "MW": 1e3, "MWh": 1e3, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
+_UNIT = re.compile(r"(?<![^\W_])(?<!/)(?<!per[_ ])((?:[km] ?)?wh|[km]?w|[mg]j)(?![^\W_]|/|_per)", re.IGNORECASE)
 _IMPORT = {"import", "imported", "delivered", "consumption", "afname", "levering", "verbruik", "electricity"}
 _EXPORT = {"export", "exported", "returned", "teruglevering", "teruggeleverd", "invoeding", "injectie"}
 _TARIFF = {"1", "2", "low", "high", "normal", "laag", "hoog", "normaal", "dal", "piek"}
@@ -68,7 +68,7 @@ def read_meters(table: Table, columns: TimeColumns, source: Source) -> Part:
     signs = _choose_columns(table, columns, source)
     units = {column: _unit(table, column, source, layout) for column in signs}
     amounts = {column: table.numbers(column, allow_missing=True) * _TO_KILO[units[column]] for column in signs}
-    is_energy = {column: unit.endswith("h") for column, unit in units.items()}
+    is_energy = {column: unit.endswith(("h", "J")) for column, unit in units.items()}
     netted = all(signs.values())
     if empty := [column for column, values in amounts.items() if np.isnan(values).all()]:
         raise ask(table.name, f'column "{table.header[empty[0]]}" holds no values', "column", "NAME")
@@ -177,7 +177,7 @@ def _is_cumulative(
 ) -> bool:
     cumulative = layout.cumulative if source.cumulative is None else source.cumulative
     if cumulative and not all(is_energy.values()):
-        raise InputError(f"{table.name}: register readings must be in Wh, kWh or MWh")
+        raise InputError(f"{table.name}: register readings must be in Wh, kWh, MWh, MJ or GJ")
     if cumulative is not None:
         return cumulative
     verdicts = {

@@ -16,7 +16,7 @@ _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 200
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}\.?[- ]\d{2,4}|\d+:\d\d")
 _UNIT = re.compile(
-    r"[\[(]?(-|%|[kM]?(Wh?|var|VA?)|(EUR|€|ct)(/[kM]Wh)?|°?C|W/m[2²]|m/s|m[3³]?|km|[hsA]|ohm|UTC|CET)[\])]?", re.I
+    r"[\[(]?(-|%|[GM]J|[kM]?(Wh?|var|VA?)|(EUR|€|ct)(/[kM]Wh)?|°?C|W/m[2²]|m/s|m[3³]?|km|[hsA]|ohm|UTC|CET)[\])]?", re.I
 )
 
 

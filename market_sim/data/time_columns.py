@@ -84,7 +84,7 @@ def _stamp_columns(table: Table, first: list[str]) -> list[int]:
 
 def _names_a_time(name: str) -> bool:
     """Not so "Wh per interval", whose values can look like a spreadsheet's dates."""
-    has_unit = bool({"w", "kw", "wh", "kwh", "mwh"} & set(words(name)))
+    has_unit = bool({"w", "kw", "wh", "kwh", "mwh", "mj", "gj"} & set(words(name)))
     return not has_unit and (bool(_TIME_WORD.search(key(name))) or key(name) in _START_WORDS | _END_WORDS)
 
 

@@ -24,7 +24,7 @@ _NAMES = {
     GHI: (GHI, "ghi", "g(h)", "irradiance", "shortwave radiation", "globale straling", "straling", "instraling"),
     WIND: (WIND, "wind", "wind speed", "windsnelheid", "wind speed 10m", "ws10m"),
 }
-_EXTRAS = ("sunshine_h", "rain_h", "rain_mm", "cloud_octas")
+_EXTRAS = ("sunshine_h", "rain_h", "rain_mm", "rain_seen", "cloud_octas")
 WEATHER_NAMES = ("stn", "hh", *(name for names in _NAMES.values() for name in names))
 _UNITS = {
     TEMPERATURE: {"c": 1.0, "degc": 1.0, "celsius": 1.0},
@@ -39,6 +39,7 @@ _KNMI = {
     "sunshine_h": (("SQ",), 0.1),
     "rain_h": (("DR",), 0.1),
     "rain_mm": (("RH",), 0.1),
+    "rain_seen": (("R",), 1.0),
     "cloud_octas": (("N",), 1.0),
 }
 _EPW = {TEMPERATURE: (6, 99.9), GHI: (13, 9999), WIND: (21, 999)}
