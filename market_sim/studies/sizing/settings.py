@@ -147,9 +147,9 @@ class SizingSettings(Settings):
     """What `market-sim size` may add to a building. A run does not read it."""
 
     electricity: Source | None = None
-    """A meter file to use in place of the building's electricity demand."""
+    """A meter file of electricity demand. With it, the building's own assets are not used."""
     heat: Source | None = None
-    """A meter file to use in place of the building's heat demand."""
+    """A meter file of heat demand, to go with `electricity`. Without it, heating is then left out."""
     heat_shape: Source | None = None
     """A finer heat meter, such as that of the whole site, over whose shape coarse readings are redistributed."""
     redistribute: bool | None = None
@@ -181,7 +181,9 @@ class SizingSettings(Settings):
     """The time step of the joint problem."""
 
     @model_validator(mode="after")
-    def _planes_have_their_own_names(self) -> Self:
+    def _fits_together(self) -> Self:
+        if self.heat is not None and self.electricity is None:
+            raise ValueError("a heat meter needs the electricity meter that goes with it: give electricity too")
         ids = [plane.id for plane in (*self.facades, *self.roof_planes)]
         if repeated := [name for name in ids if ids.count(name) > 1]:
             raise ValueError(f'two surfaces are called "{repeated[0]}"')
