@@ -1,6 +1,6 @@
 """What each building does for its own sake in real time, before anyone else asks it to move."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from agents.arrays import Floats
 from agents.assets.base import Flex, Today, Units
 from agents.desk import DOWN, TOLERANCE_KW, UP, Desk
 from agents.site import Site
+from agents.tariffs import Rates, Terms
 from agents.timeline import Timeline
 
 AT_ZERO_KW = 1e-4
@@ -35,12 +36,9 @@ class HomeControl:
 
     def begin_day(self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats) -> None:
         wholesale = today.day_ahead_eur_per_mwh
-        distinct = {id(site.terms): site.terms for site in self.sites}
-        rates = {
-            key: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh) for key, terms in distinct.items()
-        }
-        buying = np.column_stack([rates[id(site.terms)].import_eur_per_mwh for site in self.sites])
-        selling = np.column_stack([rates[id(site.terms)].export_eur_per_mwh for site in self.sites])
+        buying, selling = self._by_building(
+            lambda terms: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh)
+        )
         planned_kw = planned_kw.T
 
         # Where importing costs more than exporting pays, crossing zero by accident loses that difference.
@@ -53,10 +51,22 @@ class HomeControl:
         has_target = np.isfinite([self._floor_kw, self._ceiling_kw, self._curtail_to_kw])
         self._has_work = np.asarray(has_target.any(axis=(0, 2))).tolist()
 
-        self._import_extra, self._export_extra = buying - wholesale[:, None], selling - wholesale[:, None]
-        later = np.where(planned_kw > -AT_ZERO_KW, self._import_extra, self._export_extra).mean(axis=0)
-        self._later_extra = later[self.building] * self.shifts_energy
+        billed = self._by_building(lambda terms: terms.billed(timeline, today.ptus, wholesale, network_eur_per_mwh))
+        self._import_extra, self._export_extra = (rate - wholesale[:, None] for rate in billed)
         self._is_retail = bool(self._import_extra.any() or self._export_extra.any())
+        # With the meter at zero, making up for less use means importing, while making up for more saves no import.
+        imports_later = {UP: planned_kw > -AT_ZERO_KW, DOWN: planned_kw > AT_ZERO_KW}
+        self._later_extra = {
+            direction: np.where(imports, self._import_extra, self._export_extra).mean(axis=0)[self.building]
+            for direction, imports in imports_later.items()
+        }
+
+    def _by_building(self, rates_of: Callable[[Terms], Rates]) -> tuple[Floats, Floats]:
+        """Import and export prices, each (PTUs, buildings)."""
+        distinct = {id(site.terms): site.terms for site in self.sites}
+        rates = {key: rates_of(terms) for key, terms in distinct.items()}
+        own = [rates[id(site.terms)] for site in self.sites]
+        return np.array([r.import_eur_per_mwh for r in own]).T, np.array([r.export_eur_per_mwh for r in own]).T
 
     def must_act(self, step: int, net_kw: Floats) -> bool:
         return bool(self._has_work[step] or (np.abs(net_kw) > self.connection_kw).any())
@@ -92,4 +102,6 @@ class HomeControl:
             room_kw = np.maximum(desk.room_kw[direction], TOLERANCE_KW)
             importing = np.abs(np.maximum(net_kw + direction * room_kw, 0) - np.maximum(net_kw, 0)) / room_kw
             now = on_export + importing * (on_import - on_export)
-            desk.price_eur_per_mwh[direction] = desk.price_eur_per_mwh[direction] - now + self._later_extra
+            desk.price_eur_per_mwh[direction] = (
+                desk.price_eur_per_mwh[direction] - now + self._later_extra[direction] * self.shifts_energy
+            )

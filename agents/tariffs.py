@@ -110,10 +110,15 @@ class Terms:
     objective: Objective
     emissions: Emissions
 
+    def billed(self, timeline: Timeline, ptus: slice, day_ahead: Floats, network_eur_per_mwh: Floats) -> Rates:
+        supplier = self.tariff.rates(timeline, ptus, day_ahead)
+        others = self.tariff.energy_tax_eur_per_mwh + network_eur_per_mwh
+        return Rates(supplier.import_eur_per_mwh + others, supplier.export_eur_per_mwh)
+
     def steering(self, timeline: Timeline, ptus: slice, day_ahead: Floats, network_eur_per_mwh: Floats) -> Rates:
-        billed, objective = self.tariff.rates(timeline, ptus, day_ahead), self.objective
+        billed, objective = self.billed(timeline, ptus, day_ahead, network_eur_per_mwh), self.objective
         carbon = objective.co2_eur_per_tonne * self.emissions.electricity_kg_per_mwh / 1000
-        extra = self.tariff.energy_tax_eur_per_mwh + objective.import_fine_eur_per_mwh + carbon + network_eur_per_mwh
+        extra = objective.import_fine_eur_per_mwh + carbon
         return Rates(billed.import_eur_per_mwh + extra, billed.export_eur_per_mwh * objective.export_weight)
 
     @property
