@@ -1,5 +1,6 @@
 """Doing jobs on a Dask cluster."""
 
+import asyncio
 import errno
 import logging
 import shutil
@@ -12,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from distributed import Client, Future, KilledWorker, Worker, WorkerPlugin, as_completed, get_worker
+from distributed.client import ClosedClientError
 
 from market_sim.errors import InputError
 from market_sim.sweeps.job import Job, Record, execute, failure
@@ -20,6 +22,7 @@ from market_sim.sweeps.parcel import Parcel
 
 CONNECT_S = 10
 MOST_SUBMITTED = 5000
+_LOST = (CancelledError, ClosedClientError, OSError)
 
 
 class _Delivery(WorkerPlugin):
@@ -36,7 +39,13 @@ class _Delivery(WorkerPlugin):
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A client that is closed while it tries to reconnect logs a traceback of that."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 def connect(address: str) -> Client:
+    logging.getLogger("distributed.client").addFilter(_is_news)
     try:
         return Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -61,6 +70,9 @@ def on_cluster(jobs: Sequence[Job], parcel: Parcel, client: Client, most_at_once
             yield submitted.pop(future), _record(future)
             future.release()
             submit(1)
+    except _LOST as error:
+        advice = "the Dask scheduler was lost. Finished runs are saved, and the same command does the rest"
+        raise OSError(errno.ECONNRESET, advice) from error
     finally:
         if client.status == "running":
             with suppress(Exception):
@@ -88,8 +100,7 @@ def _record(future: Future) -> Record:
         return future.result()
     except KilledWorker:
         return failure("each Dask worker that tried this run died. Memory may have run out")
-    except (CancelledError, OSError) as error:
-        advice = "the Dask scheduler was lost. Finished runs are saved, and the same command does the rest"
-        raise OSError(errno.ECONNRESET, advice) from error
+    except _LOST:
+        raise
     except Exception as error:
         return failure(f"{type(error).__name__}: {error}")

@@ -19,6 +19,7 @@ HEADLINES = {
     "co2_kg": ("CO2", "kg"),
 }
 PRICE_OF_CHEAPNESS = ("overload_kwh", "comfort_violation_kh", "ev_shortfall_kwh")
+NO_SPREAD = 1e-9
 MOST_CASES_SHOWN = 20
 MOST_ERRORS_SHOWN = 3
 
@@ -84,7 +85,7 @@ def overview(study: Study) -> pd.DataFrame:
 def _with_margin(row: pd.Series, signed: bool = False) -> str:
     decimals, margin = 2 if abs(row["mean"]) < 1000 else 0, row["high"] - row["mean"]
     mean = number(row["mean"], decimals, signed)
-    return mean if pd.isna(margin) else f"{mean} \N{PLUS-MINUS SIGN} {number(margin, decimals)}"
+    return f"{mean} \N{PLUS-MINUS SIGN} {number(margin, decimals)}" if margin > NO_SPREAD else mean
 
 
 def _answers(study: Study) -> list[str]:
@@ -121,7 +122,7 @@ def _cheapest(study: Study) -> list[str]:
 def _saving(study: Study, change: pd.Series) -> str:
     words = f"That is {euros(abs(change['mean']))} {'more' if change['mean'] > 0 else 'less'} than in case 1"
     words += f" ({describe(study, 1)})"
-    if pd.isna(change["low"]):
+    if not change["high"] - change["low"] > NO_SPREAD:
         return f"{words}."
     interval = f"{words}, with a 95% interval for the saving of {euros(-change['high'])} to {euros(-change['low'])}"
     return f"{interval}, so it may be chance." if change["low"] <= 0 <= change["high"] else f"{interval}."
@@ -132,7 +133,7 @@ def _caveats(study: Study) -> list[str]:
     caveats = list(summary["caveats"])
     if len(summary["seeds"]) == 1:
         caveats.append("With one seed there are no confidence intervals. Add replications with --seeds.")
-    elif (cost["high"] - cost["low"]).max() < 1e-9:
+    elif (cost["high"] - cost["low"]).max() <= NO_SPREAD:
         caveats.append("Every seed gave the same cost, so the intervals say nothing about other weather or prices.")
     else:
         caveats.append("\N{PLUS-MINUS SIGN} is the 95% interval over the seeds. It covers chance, not model error.")

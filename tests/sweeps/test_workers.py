@@ -138,3 +138,16 @@ def test_an_address_that_is_no_scheduler_is_refused(house, tmp_path):
     with pytest.raises(ms.InputError, match="cannot reach a Dask scheduler"):
         sweep(house, VARY, tmp_path / "out", scheduler="nonsense://127.0.0.1")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_lost_scheduler_ends_the_sweep_and_keeps_its_runs(scenario, cluster, tmp_path, monkeypatch):
+    """It takes the shared cluster down, so it stays the last test here."""
+    monkeypatch.setattr("market_sim.sweeps.cluster.CONNECT_S", 3)
+
+    def stop_the_scheduler(done, total):
+        if done == 1:
+            cluster.sync(cluster.scheduler.close)
+
+    with pytest.raises(OSError, match="scheduler was lost"):
+        sweep(scenario, VARY, tmp_path, seeds=50, scheduler=cluster.scheduler_address, progress=stop_the_scheduler)
+    assert list(tmp_path.glob("runs/*.json")) and not (tmp_path / "results.parquet").exists()
