@@ -105,11 +105,12 @@ def _cheapest(study: Study) -> list[str]:
     if complete.empty:
         return []
     best = int(complete["mean"].idxmin())
-    paid = f"uildings, aggregators and BRPs together pay {euros(cost.at[best, 'mean'])}, battery wear included."
+    paid = f"Buildings, aggregators and BRPs together pay {euros(cost.at[best, 'mean'])}"
+    paid += ", with battery wear and without investment."
     if len(cost) == 1:
-        return [f"B{paid}"]
+        return [paid]
     among = "" if len(complete) == len(cost) else " of those without a failed run"
-    sentences = [f"Case {best} ({describe(study, best)}) is the cheapest{among}: b{paid}"]
+    sentences = [f"Case {best} ({describe(study, best)}) is the cheapest{among}.", paid]
     if best != 1 and change.at[best, "runs"]:
         sentences.append(_saving(study, change.loc[best]))
         for name in PRICE_OF_CHEAPNESS:

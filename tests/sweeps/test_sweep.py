@@ -134,7 +134,7 @@ def test_two_sweeps_cannot_share_a_folder(house, tmp_path):
     ("arguments", "expected"),
     [
         ({"ranges": {POWER: (1, 5)}, "samples": 3}, "Rank correlation"),
-        ({"vary": {POWER: [0, 1, 5]}, "seeds": 2}, "95% interval for the saving"),
+        ({"vary": {"buildings.home.assets.load.scale": [3, 2, 1]}, "seeds": 2}, "95% interval for the saving"),
         ({"vary": {"tariff": [{}, {"energy_tax_eur_per_mwh": 50}], "location": [None]}}, "What each party gains"),
         ({}, "no confidence intervals"),
     ],

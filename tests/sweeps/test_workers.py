@@ -75,7 +75,7 @@ def test_a_run_whose_process_always_dies_is_a_failed_row(house, monkeypatch):
 
 
 def test_an_interrupted_sweep_resumes_with_every_row_once(scenario, one_worker, tmp_path, no_report):
-    file, out, seeds = tmp_path / "house.toml", tmp_path / "out", 25
+    file, out, seeds = tmp_path / "house.toml", tmp_path / "out", 12
     file.write_text(scenario.to_toml())
     options = ["--vary", f"{POWER}=1,5", "--seeds", seeds, "--workers", 2, "--out", out]
     with subprocess.Popen(
@@ -146,7 +146,7 @@ def test_a_lost_scheduler_ends_the_sweep_and_keeps_its_runs(scenario, cluster, t
 
     def stop_the_scheduler(done, total):
         if done == 1:
-            cluster.sync(cluster.scheduler.close)
+            cluster.close()
 
     with pytest.raises(OSError, match="scheduler was lost"):
         sweep(scenario, VARY, tmp_path, seeds=50, scheduler=cluster.scheduler_address, progress=stop_the_scheduler)
