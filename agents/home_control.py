@@ -80,7 +80,7 @@ class HomeControl:
         if (np.abs(desk.net_kw) > self.connection_kw + TOLERANCE_KW).any():
             desk.move_buildings(np.clip(desk.net_kw, -self.connection_kw, self.connection_kw) - desk.net_kw)
         if self._is_retail:
-            self._add_retail_terms(step, desk)
+            self._add_retail_terms(step, desk, offers)
         return desk
 
     def _desk(self, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
@@ -94,7 +94,7 @@ class HomeControl:
             net_kw, self.building, {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}, self.connection_kw
         )
 
-    def _add_retail_terms(self, step: int, desk: Desk) -> None:
+    def _add_retail_terms(self, step: int, desk: Desk, offers: Sequence[Flex | None]) -> None:
         """A move also changes tax and fees now, and the other way when the energy is recovered."""
         net_kw = desk.net_kw[self.building]
         on_import, on_export = self._import_extra[step, self.building], self._export_extra[step, self.building]
@@ -102,6 +102,12 @@ class HomeControl:
             room_kw = np.maximum(desk.room_kw[direction], TOLERANCE_KW)
             importing = np.abs(np.maximum(net_kw + direction * room_kw, 0) - np.maximum(net_kw, 0)) / room_kw
             now = on_export + importing * (on_import - on_export)
-            desk.price_eur_per_mwh[direction] = (
-                desk.price_eur_per_mwh[direction] - now + self._later_extra[direction] * self.shifts_energy
-            )
+            later = self._later_extra[direction] * self._recovered(direction, offers)
+            desk.price_eur_per_mwh[direction] = desk.price_eur_per_mwh[direction] - now + later
+
+    def _recovered(self, direction: float, offers: Sequence[Flex | None]) -> Floats:
+        recovered = self.shifts_energy.astype(float)
+        for devices, flex in zip(self.devices, offers, strict=True):
+            if flex is not None and (own := flex.up_recovered if direction == UP else flex.down_recovered) is not None:
+                recovered[devices] = own
+        return recovered

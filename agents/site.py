@@ -95,9 +95,10 @@ class Site:
         return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
 
     def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
+        """The tie-breaks favour neither importing nor curtailing when power is worth nothing."""
         return {
             "import_eur_per_kwh": rates.import_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH,
-            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000,
+            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH / 2,
             "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
             "connection_kw": self.connection_kw,
         }

@@ -115,6 +115,9 @@ class Flex:
     down_kw: Floats
     up_eur_per_mwh: Floats | float
     down_eur_per_mwh: Floats | float
+    up_recovered: Floats | None = None
+    down_recovered: Floats | None = None
+    """The kWh of electricity that move the other way later, per kWh moved now. By default 1 if it `shifts_energy`."""
 
 
 AnyAsset = TypeVar("AnyAsset", bound=Asset)

@@ -103,6 +103,7 @@ class Chps(ElectricConverters[Chp], of=Chp):
             joint.down_kw + self._split_kw,
             np.where(split, fuel, joint.up_eur_per_mwh),
             np.where(split, fuel, joint.down_eur_per_mwh),
+            *(None if part is None else part * ~split for part in (joint.up_recovered, joint.down_recovered)),
         )
 
     def shift(self, step: int, change_kw: Floats) -> None:

@@ -32,12 +32,12 @@ class ThermalFlex:
         self.forget()
 
     def begin_day(self, prices: Floats) -> None:
-        """Heat that is moved is made up for when the plan next runs a source of its carrier."""
+        """Heat that is moved is made up for by the sources that the plan next runs for its carrier."""
         runs, steps = self.sources.planned_kw.sum(axis=1) > TINY_KW, len(prices)
         when = np.where(runs, np.arange(len(runs))[:, None, None], len(runs))
         next_run = np.minimum.accumulate(when[:0:-1])[::-1][:steps]
         self._later_eur_per_mwh = np.append(prices, prices.mean())[np.minimum(next_run, steps)]
-        self._runs_later = next_run < len(runs)
+        self._runs_later, self._next_run = next_run < len(runs), np.minimum(next_run, len(runs) - 1)
 
     def forget(self) -> None:
         self._offers: Floats | None = None
@@ -70,7 +70,7 @@ class ThermalFlex:
         return True
 
     def _all_offers(self, step: int, calls: Calls) -> Floats:
-        """The four fields of `Flex`, each (rank, buildings)."""
+        """The fields of `Flex`, each (rank, buildings)."""
         sources, spare_kw = self.sources, self.sources.spare_kw()
         total_kw = sources.made_kw.sum(axis=0)
         self._slack_kw = np.maximum(total_kw - np.maximum(calls.needed_kw, 0), 0)
@@ -81,24 +81,34 @@ class ThermalFlex:
         room_kw = np.maximum(np.where(sources.has_hottest, calls.full_kw, calls.brimming_kw) - total_kw, 0) + burning_kw
         less_kw, more_kw = self._amounts(spare_kw, self._slack_kw + backup_kw, room_kw)
 
-        later = sources.electricity_per_kwh * self._later_eur_per_mwh[step] + self._gas_eur_per_mwh
-        value = (later * self._lead_share).sum(axis=0)
-        missed, saved = value + MARGIN * np.abs(value), (value - MARGIN * np.abs(value)) * self._runs_later[step]
+        missed, saved = self._worth(step)
         if self._has_burners:
             missed = self._blend(missed, less_kw.sum(axis=0) - self._slack_kw, less_kw)
             saved = self._blend(saved, burning_kw, more_kw)
-        less_eur, more_eur = (((worth - self._gas_eur_per_mwh) * self._chosen).sum(axis=1) for worth in (missed, saved))
-        per_kwh = self._per_kwh
-        less, more = (
-            (less_kw.sum(axis=1) * per_kwh, less_eur / per_kwh),
-            (more_kw.sum(axis=1) * per_kwh, more_eur / per_kwh),
-        )
+        less, more = self._as_electricity(less_kw, missed), self._as_electricity(more_kw, saved)
         # For a source that generates, more output is the upward move.
-        (up_kw, up_eur), (down_kw, down_eur) = np.where(per_kwh > 0, [less, more], [more, less])
-        down_eur = np.minimum(down_eur, up_eur)
-        return np.array(
-            [np.abs(up_kw), np.abs(down_kw), up_eur + FRICTION_EUR_PER_MWH, down_eur - FRICTION_EUR_PER_MWH]
+        (up_kw, up_eur, up_later), (down_kw, down_eur, down_later) = np.where(
+            self._per_kwh > 0, [less, more], [more, less]
         )
+        up_eur, down_eur = up_eur + FRICTION_EUR_PER_MWH, np.minimum(down_eur, up_eur) - FRICTION_EUR_PER_MWH
+        return np.array([up_kw, down_kw, up_eur, down_eur, up_later, down_later])
+
+    def _worth(self, step: int) -> tuple[Floats, Floats]:
+        """What output that is missed now costs later, and what extra output saves: EUR/MWh, and kWh of electricity."""
+        sources, next_run = self.sources, self._next_run[step]
+        planned_kw = np.take_along_axis(sources.planned_kw, next_run[None, None], axis=0)[0]
+        share = np.where(
+            self._runs_later[step], planned_kw / np.maximum(planned_kw.sum(axis=0), TINY_KW), self._lead_share
+        )
+        electricity = (sources.electricity_per_kwh * share).sum(axis=0)
+        eur = electricity * self._later_eur_per_mwh[step] + (self._gas_eur_per_mwh * share).sum(axis=0)
+        worth = np.array([eur, electricity])
+        return worth + MARGIN * np.abs(worth), (worth - MARGIN * np.abs(worth)) * self._runs_later[step]
+
+    def _as_electricity(self, output_kw: Floats, worth: Floats) -> Floats:
+        """The power, the break-even price, and the electricity recovered per kWh."""
+        eur, recovered = ((own * self._chosen).sum(axis=1) for own in (worth[0] - self._gas_eur_per_mwh, worth[1]))
+        return np.array([output_kw.sum(axis=1) * np.abs(self._per_kwh), eur / self._per_kwh, recovered / self._per_kwh])
 
     def _amounts(self, spare_kw: Floats, slack_kw: Floats, room_kw: Floats) -> tuple[Floats, Floats]:
         """How much less and more each source can make. The last in rank gives up first, and the first adds first."""
@@ -114,7 +124,7 @@ class ThermalFlex:
         more_kw = spare_kw * (self._chosen & ((sources.made_kw > TINY_KW) | (spare_kw >= least_kw)))
         return less_kw, in_turn(more_kw, room_kw)
 
-    def _blend(self, stored_eur_per_mwh: Floats, by_burner_kw: Floats, moved_kw: Floats) -> Floats:
+    def _blend(self, worth: Floats, by_burner_kw: Floats, moved_kw: Floats) -> Floats:
         """The worth of heat of which boilers account for a part."""
         part = np.minimum(np.maximum(by_burner_kw, 0) / np.maximum(moved_kw.sum(axis=0), TINY_KW), 1)
-        return stored_eur_per_mwh + part * (self._burner_eur_per_mwh - stored_eur_per_mwh)
+        return np.array([worth[0] + part * (self._burner_eur_per_mwh - worth[0]), worth[1] * (1 - part)])

@@ -21,9 +21,17 @@ from market_sim import load_scenario
 class Bench:
     """`outside_c`, `ghi` and `price` are numbers or functions of the clock's hour. The run starts on a Monday."""
 
-    def __init__(self, *buildings, control="optimised", days=1, outside_c=0, error_k=0, ghi=0, price=100, gas=100):
+    def __init__(
+        self, *buildings, control="optimised", days=1, outside_c=0, error_k=0, ghi=0, price=100, gas=100, tax=0
+    ):
         entries = [{"id": f"b{number:03}", "assets": assets} for number, assets in enumerate(buildings)]
-        scenario = load_scenario({"control": control, "tariff": {"gas_eur_per_mwh": gas}, "buildings": entries})
+        scenario = load_scenario(
+            {
+                "control": control,
+                "tariff": {"gas_eur_per_mwh": gas, "energy_tax_eur_per_mwh": tax},
+                "buildings": entries,
+            }
+        )
         self.sites, self.timeline = scenario.sites(), Timeline(date(2023, 1, 16), days)
         hour, sun = self.timeline.hour, Sun.over(self.timeline.times, 52.1, 5.18)
         outside_c, ghi, self.price = ((x(hour) if callable(x) else x) + 0 * hour for x in (outside_c, ghi, price))

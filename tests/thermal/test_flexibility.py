@@ -35,6 +35,20 @@ def test_a_room_at_its_lower_limit_can_only_take_more(one):
     assert coil[[0, 1, 3]] == approx([0, 2, 22.5 - 5])
 
 
+def test_tax_is_only_won_back_on_the_electricity_that_a_move_saves_later(one):
+    # The coil pays 100 of tax now. Nine tenths of its heat spare the pump a quarter as much, at 100 plus tax.
+    coil, pump = first_offer(one, ROOM, PUMP, {"type": "electric_boiler", "heat_kw": 2}, tax=100)
+    assert [coil[3], pump[3]] == approx([0.9 / 4 * 200 - 100 - 5, 0.9 * 200 - 100 - 5])
+    hybrid = first_offer(one, DEMAND, PUMP, {"type": "gas_boiler", "heat_kw": 9, "efficiency": 0.8}, gas=60, tax=100)
+    assert hybrid[0, 2] == approx(60 / 0.8 * 4 - 100 + 5)
+
+
+def test_power_that_is_worth_nothing_is_exported_in_the_plan_as_in_real_time(one):
+    pv = one({"type": "pv", "peak_kw": 5}, price=0, ghi=lambda h: 100 * ((h >= 11) & (h < 14)))("pv")
+    assert pv.electricity_kw.min() < -0.1
+    assert pv.planned_kw.to_numpy() == approx(pv.electricity_kw.to_numpy())
+
+
 def test_sources_share_the_room_in_a_store(one):
     # 1.5 kWh is 6 kW for a quarter. The pump has 5 kW to spare, which leaves 1 kW for the coil.
     store = {"type": "thermal_store", "capacity_kwh": 1.5, "loss_per_h": 0}
