@@ -24,6 +24,7 @@ STUDY = {
     "brps.brp.margin_eur_per_mwh": 0,
     "aggregators.community.limit_assets": [],
     "buildings.*.assets.battery.wear_eur_per_mwh": 0,
+    "buildings.*.assets.pv.curtailable": False,
 }
 OWN_USE = STUDY | {"objective.import_fine_eur_per_mwh": 1000, "objective.export_weight": 0}
 DAY_NIGHT = {"tariff": {"type": "time_of_use", "hourly_eur_per_mwh": DAY_NIGHT_EUR_PER_MWH}}
