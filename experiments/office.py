@@ -69,7 +69,7 @@ def main(arguments: list[str] | None = None) -> common.Findings:
         figures |= {f"Gain of {store} steps {a + 1} to {a + 3} (points)": (None, gain(store, a, a + 3)) for a in (0, 6)}
     for row in joint.itertuples():
         shares = {"stepwise": row.stepwise_self_sufficiency, "joint": row.self_sufficiency}
-        shares["joint, perfect control"] = row.planned_self_sufficiency
+        shares["joint, with foresight"] = row.planned_self_sufficiency
         figures |= {f"{row.budget_eur / 1000:.0f} kEUR: {how} (%)": (None, 100 * x) for how, x in shares.items()}
 
     pairs = [(design("weather_days", False, s, n), design("weather_days", True, s, n)) for s, n in COMPARED]

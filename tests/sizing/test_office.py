@@ -61,5 +61,5 @@ def test_costs():
 def test_the_quick_experiment_prints_the_published_figure_beside_ours(capsys):
     findings = experiment.main(["--quick"])
     assert findings.figures["ours"].drop([name for name in findings.figures.index if "payback" in name]).notna().all()
-    assert findings.conclusions["insulation raises self-sufficiency"]
+    assert findings.conclusions["the buffer gains more per euro"]
     assert "2,561.00" in capsys.readouterr().out

@@ -110,11 +110,11 @@ def test_the_demand_of_a_building_is_that_of_its_rule_based_run(archetype):
     building = {"id": "b", "archetype": archetype}
     given = {"days": 2, "control": "rule_based", "tariff": {"gas_eur_per_mwh": 90}, "sizing": {"roof_m2": 10}}
     scenario = ms.load_scenario(given | {"buildings": [building]})
-    case, assets = Case(scenario), ms.run(scenario).assets
-    by_type = assets.groupby("type", observed=True)[["electricity_kw", "heat_kw", "hot_water_kw"]].sum()
+    case, assets = Case(scenario), ms.run(scenario).table("assets")
+    by_type = assets.groupby("type", observed=True)[["electricity_kwh", "heat_kwh", "hot_water_kwh"]].sum() * 4
     heaters = by_type.index.isin(["heat_pump", "electric_boiler", "gas_boiler"])
     others = by_type[~heaters].drop(["pv", "battery"], errors="ignore")
-    assert case.electricity_kw.sum() == pytest.approx(others["electricity_kw"].sum(), rel=1e-4)
+    assert case.electricity_kw.sum() == pytest.approx(others["electricity_kwh"].sum(), rel=1e-4)
     assert case.heat_kw[False].sum() == pytest.approx(-by_type[heaters].iloc[:, 1:].sum().sum(), rel=1e-4)
 
 

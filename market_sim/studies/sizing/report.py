@@ -34,8 +34,8 @@ def size_digest(study: Study) -> Digest:
     if designs["payback_years"].notna().any():
         answers.append(f"The quickest to pay back is {_told(designs.loc[designs['payback_years'].idxmin()])}")
     answers += [
-        f"For {euros(row.budget_eur)}, stepwise sizing reaches {_percent(row.stepwise_self_sufficiency)} and joint "
-        f"sizing {_percent(row.self_sufficiency)}, or {_percent(row.planned_self_sufficiency)} with perfect control."
+        f"For {euros(row.budget_eur)}, self-sufficiency is {_percent(row.stepwise_self_sufficiency)} sized stepwise and "
+        f"{_percent(row.self_sufficiency)} sized together, or {_percent(row.planned_self_sufficiency)} with foresight."
         for row in joint.itertuples()
     ]
     spread = np.linspace(0, front["investment_eur"].max(), SHOWN_IN_TERMINAL)

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from agents.forecasts import is_working_day
 from agents.timeline import Timeline
 from market_sim.errors import InputError
 
@@ -40,17 +41,20 @@ def typical_days(kinds: pd.DataFrame, timeline: Timeline, given: Mapping[str, da
     day = timeline.day[timeline.times.searchsorted(kinds.index)]
     shares = kinds.groupby(day).mean()
     shares = shares[(shares.index >= 0) & (shares.index < timeline.days)]
-    for suits in (
-        lambda day: timeline.working_day[timeline.ptus(day).start],
-        lambda day: timeline.date(day).month not in WINTER,
-    ):
-        if suitable := [int(day) for day in shares.index if suits(int(day))]:
-            shares = shares.loc[suitable]
     occurring = [kind for kind, hours in hours_of_each(kinds).items() if hours]
     return {
-        kind: _day_number(kind, chosen, timeline) if (chosen := given[kind]) else int(shares[kind].idxmax())
+        kind: _day_number(kind, chosen, timeline) if (chosen := given[kind]) else _most_typical(shares[kind], timeline)
         for kind in occurring
     }
+
+
+def _most_typical(shares: pd.Series, timeline: Timeline) -> int:
+    """Days off and winter days serve only if no other day has any such weather."""
+
+    def rank(day: int) -> tuple[bool, bool, bool, float]:
+        return shares[day] > 0, is_working_day(timeline, day), timeline.date(day).month not in WINTER, shares[day]
+
+    return max(map(int, shares.index), key=rank)
 
 
 def _day_number(kind: str, chosen: date, timeline: Timeline) -> int:
