@@ -79,7 +79,7 @@ class _Search:
     def try_out(self, sizes: Floats) -> Planned:
         share, slopes = self._supply.at(sizes)
         self._slopes.append(slopes)
-        self._heights.append(share - slopes @ sizes)
+        self._heights.append(share - float(slopes @ sizes))
         return Planned(Design(JOINT, JOINT, sizes[:PUMP], self._insulated, *sizes[PUMP:].tolist()), share)
 
     def hopes(self, budget_eur: float) -> list[tuple[float, Floats]]:

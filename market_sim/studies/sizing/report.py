@@ -34,7 +34,7 @@ def size_digest(study: Study) -> Digest:
     if designs["payback_years"].notna().any():
         answers.append(f"The quickest to pay back is {_told(designs.loc[designs['payback_years'].idxmin()])}")
     answers += [
-        f"For {euros(row.budget_eur)}, self-sufficiency is {_percent(row.stepwise_self_sufficiency)} sized stepwise and "
+        f"For {euros(row.budget_eur)}, self-sufficiency is {_percent(row.stepwise_self_sufficiency)} stepwise and "
         f"{_percent(row.self_sufficiency)} sized together, or {_percent(row.planned_self_sufficiency)} with foresight."
         for row in joint.itertuples()
     ]

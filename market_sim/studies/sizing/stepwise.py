@@ -69,7 +69,7 @@ def _stages(case: Case, panels: Design, pump_kw: float) -> list[Design]:
 
 def on_front(cost: ArrayLike, gain: ArrayLike) -> Bools:
     """Whether no other point gains as much for as little. Of equal points the first counts, and a NaN never does."""
-    cost, gain = np.round(cost, 2), np.round(gain, 9)
+    cost, gain = np.asarray(cost, float).round(2), np.asarray(gain, float).round(9)
     order = np.lexsort((-gain, cost))
     best_before = np.fmax.accumulate(np.append(-np.inf, gain[order]))[:-1]
     front = np.zeros(len(order), dtype=bool)
