@@ -82,6 +82,6 @@ class OwnSupply(Joint):
         """The most self-sufficiency with these sizes, and what one more unit of each adds at most."""
         self.bound(self.sizes.column, sizes, sizes)
         # Charging while discharging only wastes solar power, which turning the panels down does as well.
-        own_kwh = -self.minimise(-self.own_kwh, physical=False)
+        own_kwh = 0.0 - self.minimise(-self.own_kwh, physical=False)
         reduced_costs = np.array(self._highs.getSolution().col_dual[: len(sizes)])
         return own_kwh / self.demand_kwh, -reduced_costs / self.demand_kwh
