@@ -1,4 +1,4 @@
-"""One building up close. It knows no asset type: it draws whatever an asset logs, by its unit."""
+"""One building up close. It draws whatever an asset logs, by its unit."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ from market_sim.report.canvas import COLOURS, GREY
 from market_sim.report.formats import euros, number, words_and_unit
 
 CELSIUS = "\N{DEGREE SIGN}C"
-_TITLES = {"kWh": "Charge level", CELSIUS: "Temperatures"}
+_TITLES = {"kWh": "Charge level", CELSIUS: "Temperatures in stores"}
+_INDOORS = "Indoor temperature"
+_BAND = ("comfort_min_c", "comfort_max_c")
+_WORDS = {"owed": "still to charge", "air": "air flow"}
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,10 @@ def building_view(live: LiveRun, name: str) -> list[Block]:
     index = next(index for index, site in enumerate(sites) if site.id == name)
     units = _units(live, index)
     power = {"Planned": day.planned_kw[:, index], "Metered": so_far(live, day.net_kw[:, index])}
-    blocks = [_introduction(live, name), plan_chart(live, power, f"{name}: plan against meter", wide=False)]
+    blocks = [_introduction(live, name), plan_chart(live, power, f"{name}: plan against meter", wide=False, height=220)]
     if flows := {str(unit.asset.id): unit.power_kw for unit in units if _is_electric(unit)}:
         frame, axis = pd.DataFrame(flows, live.times), "kW, taken (+) or given (-)"
-        blocks.append(charts.lines(frame, "Electricity per asset", y=axis, steps=True, wide=False, height=250))
+        blocks.append(charts.lines(frame, "Electricity per asset", y=axis, steps=True, wide=False, height=220))
     return [*blocks, *_reading_charts(live, units), _asset_table(live, units)]
 
 
@@ -75,29 +78,57 @@ def _introduction(live: LiveRun, name: str) -> Text:
 
 
 def _reading_charts(live: LiveRun, units: list[_Unit]) -> list[Block]:
-    """A chart for each unit of measure."""
-    by_measure: dict[str, list[tuple[str, Floats, Floats | None]]] = defaultdict(list)
+    """A chart for each unit of measure. Rooms get one of their own, or a hot tank would flatten them."""
+    plots: dict[str, _Plot] = defaultdict(_Plot)
     for unit in units:
+        is_room = all(name in unit.readings for name in _BAND)
         for name, values in unit.readings.items():
-            words, measure = words_and_unit(name)
-            planned = unit.planned_readings.get(name)
-            if np.isfinite(values).any():
-                by_measure[measure or words].append((f"{unit.asset.id} {words}", values, planned))
-    return [_reading_chart(live, measure, readings) for measure, readings in by_measure.items()]
+            words, measure = _words_and_unit(name)
+            if measure and name not in _BAND and np.isfinite(values).any():
+                title = _INDOORS if is_room and measure == CELSIUS else _TITLES.get(measure, words.capitalize())
+                plots[title].add(f"{unit.asset.id} {words}", measure, values, unit.planned_readings.get(name))
+        if is_room:
+            plots[_INDOORS].bands[f"{unit.asset.id} comfort band"] = (unit.readings[_BAND[0]], unit.readings[_BAND[1]])
+    day = live.outcome.day
+    outdoors = f"It is {number(day.weather.temperature_c[day.steps - 1], 1)} {CELSIUS} outdoors."
+    titles = sorted(plots, key=lambda title: (title != _INDOORS, title not in _TITLES.values(), title))
+    return [plots[title].chart(live, title, outdoors * (title == _INDOORS)) for title in titles]
 
 
-def _reading_chart(live: LiveRun, measure: str, readings: list[tuple[str, Floats, Floats | None]]) -> Block:
-    series, colours, dashed = {}, {}, []
-    for (label, values, planned), colour in zip(readings, cycle(COLOURS[:6]), strict=False):
-        series[label], colours[label] = values, colour
+class _Plot:
+    def __init__(self) -> None:
+        self.measure = ""
+        self.series: dict[str, Floats] = {}
+        self.bands: dict[str, tuple[Floats, Floats]] = {}
+        self._colours: dict[str, str] = {}
+        self._dashed: list[str] = []
+        self._palette = cycle(COLOURS[:6])
+
+    def add(self, label: str, measure: str, values: Floats, planned: Floats | None) -> None:
+        self.measure, self.series[label], self._colours[label] = measure, values, next(self._palette)
         if planned is not None:
-            dashed.append(f"{label}, planned")
-            series[dashed[-1]], colours[dashed[-1]] = planned, colour
-    if measure == CELSIUS:
-        series["outdoors"], colours["outdoors"] = so_far(live, live.outcome.day.weather.temperature_c), GREY
-    # A reading is the state at the end of its PTU.
-    frame, title = pd.DataFrame(series, live.times + PTU), _TITLES.get(measure, f"Readings ({measure})")
-    return charts.lines(frame, title, y=measure, dashed=dashed, colours=colours, wide=False, height=250)
+            plan = f"{label}, planned"
+            self.series[plan], self._colours[plan] = planned, self._colours[label]
+            self._dashed.append(plan)
+
+    def chart(self, live: LiveRun, title: str, note: str) -> Block:
+        return charts.lines(
+            # A reading is the state at the end of its PTU.
+            pd.DataFrame(self.series, live.times + PTU),
+            title,
+            y=self.measure,
+            dashed=self._dashed,
+            colours=self._colours | dict.fromkeys(self.bands, GREY),
+            bands=self.bands,
+            note=note,
+            wide=False,
+            height=220,
+        )
+
+
+def _words_and_unit(name: str) -> tuple[str, str]:
+    words, measure = words_and_unit(name)
+    return _WORDS.get(words, words), measure
 
 
 def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
@@ -118,5 +149,5 @@ def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
 
 
 def _reading(name: str, value: float) -> str:
-    words, measure = words_and_unit(name)
+    words, measure = _words_and_unit(name)
     return f"{words} {number(value, 1)} {measure}".strip()

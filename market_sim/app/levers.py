@@ -1,8 +1,8 @@
 """The settings that the app lets a user change, each as one or more dotted keys."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from agents.parties import DsoSettings, Strategy
@@ -20,6 +20,11 @@ _ASSET_LEVERS: tuple[tuple[str, str, str], ...] = (
     ("Heat pump share (%)", "heat_pump", "share"),
     ("EV share (%)", "ev", "share"),
 )
+_NEW_ASSETS: dict[tuple[str, str], Callable[[float], dict[str, float]]] = {
+    ("battery", "capacity_kwh"): lambda kwh: {"capacity_kwh": kwh, "power_kw": kwh / 2},
+    ("pv", "peak_kw"): lambda kw: {"peak_kw": kw},
+    ("ev", "share"): lambda share: {"share": share},
+}
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,11 @@ class Lever:
     values: Mapping[str, Any]
     """The present value of each key that it sets."""
     kind: Literal["number", "whole", "percent", "text"] = "number"
-    choices: Sequence[str] = field(default=())
+    choices: Sequence[str] = ()
     if_empty: str = ""
     """What an empty field means, if it may be empty."""
+    build: Callable[[str, Any], Any] | None = None
+    """Makes a key's value from the key and the number, where that is more than the number."""
 
     @property
     def text(self) -> str:
@@ -44,7 +51,8 @@ class Lever:
 
     def changes(self, text: str) -> dict[str, Any]:
         """The keys to set for what the user typed. The scenario checks their range."""
-        return dict.fromkeys(self.values, self._parsed(text.strip()))
+        value = self._parsed(text.strip())
+        return {key: value if self.build is None else self.build(key, value) for key in self.values}
 
     def _parsed(self, text: str) -> Any:
         if not text and self.if_empty:
@@ -68,12 +76,9 @@ def run_levers(scenario: Scenario) -> list[Lever]:
 
 
 def building_levers(scenario: Scenario, kind: str | None) -> list[Lever]:
-    """For one `[[buildings]]` entry, or with None for all. An asset that they lack has no lever."""
+    """For one `[[buildings]]` entry, or with None for all."""
     entries = [entry for entry in scenario.buildings if kind in (None, entry.id)]
-    levers = [
-        Lever(label, _asset_values(entries, asset_type, key), "percent" if key == "share" else "number")
-        for label, asset_type, key in _ASSET_LEVERS
-    ]
+    levers = [_asset_lever(entries, *own) for own in _ASSET_LEVERS]
     connections = {f"buildings.{entry.id}.connection_kw": entry.connection_kw for entry in entries}
     owners = {entry.aggregator or scenario.aggregators[0].id for entry in entries}
     limits = {f"aggregators.{own.id}.limit_kw": own.limit_kw for own in scenario.aggregators if own.id in owners}
@@ -101,10 +106,21 @@ def main_kind(scenario: Scenario) -> str | None:
     return largest.id if largest.count > 1 else None
 
 
-def _asset_values(entries: Sequence[BuildingSettings], asset_type: str, key: str) -> dict[str, Any]:
-    return {
+def _asset_lever(entries: Sequence[BuildingSettings], label: str, asset_type: str, key: str) -> Lever:
+    """It changes the assets of that type. If there are none, it adds one to each entry where that needs no more."""
+    kind: Literal["number", "percent"] = "percent" if key == "share" else "number"
+    values = {
         f"buildings.{entry.id}.assets.{asset.id}.{key}": getattr(asset, key)
         for entry in entries
         for asset in entry.assets
         if asset.type == asset_type
     }
+    if values or (asset_type, key) not in _NEW_ASSETS:
+        return Lever(label, values, kind)
+    held = {f"buildings.{entry.id}.assets": entry.assets for entry in entries}
+
+    def with_new_asset(list_key: str, size: float) -> list[dict[str, Any]]:
+        given = [asset.model_dump(mode="json", exclude_unset=True) for asset in held[list_key]]
+        return [*given, {"type": asset_type, **_NEW_ASSETS[asset_type, key](size)}]
+
+    return Lever(label, dict.fromkeys(held, 0), kind, build=with_new_asset)

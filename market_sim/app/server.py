@@ -1,5 +1,6 @@
 """Serves the app from this process, so that ending the command ends the server."""
 
+import gc
 import ipaddress
 import os
 import socket
@@ -61,6 +62,8 @@ def serve(name: str, source: ScenarioLike, listener: socket.socket, on_ready: Ca
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
             if self.started:
+                # Without this, each full collection walks every imported module and stalls a redraw.
+                gc.freeze()
                 on_ready()
 
     guarded = own_pages_only(app, is_loopback(listener.getsockname()[0]))

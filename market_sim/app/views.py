@@ -120,8 +120,8 @@ def money_view(live: LiveRun) -> list[Block]:
     return [Text(f"So far t{findings.money_answer(live.summary)[1:]}"), *money_blocks(live.summary)]
 
 
-def plan_chart(live: LiveRun, power_kw: dict[str, Floats], title: str, wide: bool = True) -> Block:
+def plan_chart(live: LiveRun, power_kw: dict[str, Floats], title: str, wide: bool = True, height: int = 250) -> Block:
     """The first series is the plan, and the second the outcome."""
     colours = dict(zip(power_kw, (GREY, BLUE, GREEN), strict=False))
     frame = pd.DataFrame(power_kw, live.times)
-    return charts.lines(frame, title, y=POWER_AXIS, steps=True, colours=colours, wide=wide, height=250)
+    return charts.lines(frame, title, y=POWER_AXIS, steps=True, colours=colours, wide=wide, height=height)

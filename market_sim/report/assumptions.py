@@ -16,7 +16,15 @@ INSTRUMENTS = {
     "time_of_use": "The DSO charges a time-of-use network tariff",
     "curtailment": "The DSO curtails devices",
 }
-_SIZES = {"annual_kwh": "kWh a year", "capacity_kwh": "kWh", "peak_kw": "kWp", "power_kw": "kW", "rated_kw": "kW"}
+_SIZES = {
+    "annual_kwh": "kWh a year",
+    "capacity_kwh": "kWh",
+    "peak_kw": "kWp",
+    "power_kw": "kW",
+    "rated_kw": "kW",
+    "heat_kw": "kW heat",
+    "cooling_kw": "kW cooling",
+}
 _SERIES = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
 
 
@@ -98,7 +106,7 @@ def _building(entry: Summary, scenario: Summary) -> str:
 
 def asset_size(asset: Summary) -> str:
     """Its main sizes, such as "10 kWh / 5 kW", or nothing."""
-    sizes = {unit: asset[key] for key, unit in _SIZES.items() if isinstance(asset.get(key), int | float)}
+    sizes = {unit: asset[key] for key, unit in _SIZES.items() if isinstance(asset.get(key), int | float) and asset[key]}
     return " / ".join(f"{round(size, 0 if size >= 100 else 2):,.10g} {unit}" for unit, size in sizes.items())
 
 

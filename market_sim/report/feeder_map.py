@@ -44,7 +44,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
     layout = _Layout(feeder["buses"], height)
     band = (grid["min_voltage_pu"], grid["max_voltage_pu"])
     usual_kw = list(moment.net_kw.values()) if moment.usual_kw is None else moment.usual_kw
-    # One large building would otherwise wash out all the small ones.
+    # With a root scale that ends below the largest powers, a home still shows beside a hospital.
     reach_kw = _round_up(float(np.quantile(np.abs(usual_kw), 0.9)))
     branches = [_branch(name, branch, moment, layout) for name, branch in feeder["branches"].items()]
     svg = (
@@ -61,7 +61,9 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
     scales = (
         colour_scale("Lines: loading (% of rating)", LOADING, ["0", "25", "50", "75", "100", "125"]),
         colour_scale("Circles: bus voltage (pu)", VOLTAGE, [f"{at:.2f}" for at in np.linspace(*band, 3)]),
-        colour_scale("Squares: buildings (kW)", POWER, [f"export {reach_kw:g}+", "0", f"import {reach_kw:g}+"]),
+        colour_scale(
+            "Squares: export (-), import (+) in kW", POWER, [f"{reach_kw * at:g}" for at in (-1, -0.25, 0, 0.25, 1)]
+        ),
     )
     keys = [Key("Overloaded", to_hex(LOADING(0.85)), "dashed")] * any(own["is_over"] for own in branches)
     keys += [Key("Without a rating", GREY)] * any(own["rating_kva"] is None for own in feeder["branches"].values())
@@ -75,7 +77,7 @@ class _Layout:
     def __init__(self, buses: Mapping[str, Mapping[str, float]], most_height: int) -> None:
         columns, rows = (max(bus[axis] for bus in buses.values()) + 1 for axis in "xy")
         self.width, self.column_px = WIDE_PX, (WIDE_PX - 30) / max(columns, 2)
-        self.row_px = min(max(most_height / rows, min(30.0, 900 / rows)), 110.0)
+        self.row_px = min(max(most_height / rows, min(38.0, 900 / rows)), 110.0)
         self.height = round(rows * self.row_px + 16 - max(self.row_px - 70, 0))
         self.radius = round(float(np.clip(min(self.column_px, self.row_px) / 4.5, 1.5, 7.5)), 1)
         self.has_labels = self.column_px >= 36 and self.row_px >= 24
@@ -95,7 +97,7 @@ def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _Layou
         "colour": GREY if rating_kva is None else _colour(LOADING, loading / LOADING_TOP),
         "width": round(layout.radius * (0.25 if rating_kva is None else 0.4 + 0.35 * min(loading, 1.2)), 1),
         "is_over": loading > 1,
-        "transformer": (round((bend + x1) / 2, 1), y1) if branch["kind"] == "transformer" else None,
+        "transformer": (round(x0 + 0.4 * (x1 - x0), 1), y1) if branch["kind"] == "transformer" else None,
         "loading": percent(loading) if rating_kva is not None else "",
         "tip": f"{branch['kind'].capitalize()} {name}: {number(moment.power_kw[name], 1)} kW, {state}",
     }
@@ -117,11 +119,11 @@ def _squares(buildings: Mapping[str, Any], moment: Moment, reach_kw: float, layo
     for name, building in buildings.items():
         on_bus[building["bus"]].append(name)
     room = (max(layout.column_px - 22, 4), max(min(layout.row_px - 2 * layout.radius - 9, 54), 4))
-    most = max(map(len, on_bus.values()))
-    side = next((side for side in range(18, 4, -1) if (room[0] // side) * (room[1] // side) >= most), None)
-    one_per_bus = side is None or len(buildings) > MOST_SQUARES
-    side, squares = side or int(min(*room, 14)), []
+    squares = []
     for bus, names in on_bus.items():
+        fitting = [side for side in range(18, 4, -1) if (room[0] // side) * (room[1] // side) >= len(names)]
+        one_per_bus = not fitting or len(buildings) > MOST_SQUARES
+        side = int(min(*room, 18)) if one_per_bus else fitting[0]
         (x, y), per_row = layout.at[bus], min(max(int(room[0] // side), 1), 1 if one_per_bus else len(names))
         for position, group in enumerate([names] if one_per_bus else [[name] for name in names]):
             mean_kw, (row, column) = float(np.mean([moment.net_kw[name] for name in group])), divmod(position, per_row)
@@ -130,7 +132,7 @@ def _squares(buildings: Mapping[str, Any], moment: Moment, reach_kw: float, layo
                 "x": round(x - layout.radius - (per_row - column) * side, 1),
                 "y": round(y + layout.radius * 0.8 + row * side, 1),
                 "side": side - (2 if side > 7 else 1),
-                "colour": _colour(POWER, 0.5 + mean_kw / reach_kw / 2),
+                "colour": _colour(POWER, 0.5 + math.copysign(math.sqrt(abs(mean_kw) / reach_kw), mean_kw) / 2),
                 "tip": f"{who}: {number(abs(mean_kw), 1)} kW {'export' if mean_kw < 0 else 'import'}",
             }
             squares.append(square)

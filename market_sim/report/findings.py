@@ -18,6 +18,7 @@ _BREACHES = {
     "flex_shortfall_kwh": "of ordered flexibility was not delivered",
     "afrr_shortfall_kwh": "of called aFRR was not delivered",
 }
+_OTHER_BANDS = {"tank_violation_kh": "Tanks are too cold", "refrigeration_violation_kh": "Cooled goods are too warm"}
 
 
 def money_answer(summary: Summary) -> str:
@@ -79,6 +80,9 @@ def comfort_answer(summary: Summary) -> str:
         sentences = ["No building has a temperature band, so comfort was not at stake."]
     for name, words in shortfalls(kpis).items():
         sentences.append(f"{words}: {number(kpis[name], 1)} kWh.")
+    for name, words in _OTHER_BANDS.items():
+        if _counts(kpis, name):
+            sentences.append(f"{words} for {number(kpis[name], 1)} kelvin-hours.")
     if "ev_shortfall_kwh" in kpis and not _counts(kpis, "ev_shortfall_kwh"):
         sentences.append("No EV left short of its target.")
     return " ".join(sentences)
@@ -88,7 +92,10 @@ def shortfalls(kpis: Mapping[str, Any]) -> dict[str, str]:
     """What assets failed to deliver. An asset type reports that in a total with `shortfall` or `unmet` in its name."""
     own = {name for units in UNIT_TYPES.values() for name in units.totals if name.endswith("_kwh")}
     names = [name for name in sorted(own) if ("shortfall" in name or "unmet" in name) and _counts(kpis, name)]
-    known = {"ev_shortfall_kwh": "Charge missing from EVs as they left"}
+    known = {
+        "ev_shortfall_kwh": "Charge missing from EVs as they left",
+        "unmet_thermal_kwh": "Demand for heat or cold that was not met",
+    }
     return {name: known.get(name, name.removesuffix("_kwh").replace("_", " ").capitalize()) for name in names}
 
 

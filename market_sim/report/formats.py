@@ -9,6 +9,7 @@ import pandas as pd
 MISSING = "\N{EN DASH}"
 _UNITS = {
     "_eur_per_mwh": "EUR/MWh",
+    "_m3_per_h": "m\N{SUPERSCRIPT THREE}/h",
     "_kwh": "kWh",
     "_mwh": "MWh",
     "_kw": "kW",

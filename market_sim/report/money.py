@@ -66,7 +66,11 @@ def flows(summary: Mapping[str, Any]) -> pd.Series:
 def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
     parties = by_party(summary)
     labels = [
-        f"{name} ({count:,})" if count > 1 else f"{name} ({role})" if role in ("BRP", "Aggregator") else name
+        f"{name} ({count:,})"
+        if count > 1
+        else f"{name} ({role})"
+        if role in ("BRP", "Aggregator") and name != role.lower()
+        else name
         for name, role, count in parties[["Party", "Role", "Count"]].itertuples(index=False)
     ]
     net = pd.Series(parties["Net"].to_numpy(), labels)

@@ -106,6 +106,25 @@ def test_levers_act_on_the_chosen_buildings(session):
     assert not any(asset.type == "battery" for site in session.live.model.cast.sites for asset in site.assets)
 
 
+def test_a_lever_adds_an_asset_that_the_buildings_lack(session):
+    name = session.scenario.buildings[2].id
+    for label, text in (("Battery (kWh)", "12"), ("PV (kWp)", "4"), ("EV share (%)", "100"), ("Battery (kWh)", "8")):
+        session.pull(all_levers(session.scenario, name)[label], text)
+    load, battery, pv, ev = session.scenario.buildings[2].assets
+    assert (load.annual_kwh, battery.capacity_kwh, battery.power_kw, pv.peak_kw, ev.share) == (2000, 8, 6, 4, 1)
+
+
+def test_the_heat_pump_share_swaps_boilers_and_a_home_shows_its_comfort_band():
+    session = Session({"few": load_scenario("district", {"days": 1, "buildings.home.count": 4})}, "few")
+    session.pull(all_levers(session.scenario, "home")["Heat pump share (%)"], "75")
+    types = [asset.type for site in session.live.model.cast.sites for asset in site.assets]
+    assert (types.count("heat_pump"), types.count("gas_boiler")) == (3, 1)
+    blocks = {getattr(block, "title", ""): block for block in building_view(session.live, "home-1")}
+    assert any("comfort band" in key.label for key in blocks["Indoor temperature"].keys)
+    indoors_c = session.live.result().table("assets", building="home-1").temperature_c.dropna().item()
+    assert any(f"temperature {indoors_c:.1f}" in row[-1] for row in blocks["Assets"].rows)
+
+
 def test_a_scenario_that_cannot_be_opened_leaves_the_last_one(session):
     session.choose("gone")
     assert "no such file" in session.problem
@@ -128,7 +147,7 @@ def test_a_run_that_fails_stops_with_the_cause_and_can_be_replaced(quay):
 def test_every_view_lever_and_the_report_work_for_a_preset(preset):
     scenario = load_scenario(preset, {"days": 1})
     for lever in all_levers(scenario, levers.main_kind(scenario)).values():
-        if lever.text != levers.MIXED:
+        if lever.text != levers.MIXED and lever.build is None:
             assert scenario.with_values(lever.changes(lever.text)).model_dump() == scenario.model_dump()
     live = LiveRun(scenario)
     html = every_view(live)
