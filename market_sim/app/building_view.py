@@ -140,7 +140,7 @@ def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
             unit.planned_kw[step],
             unit.power_kw[step],
             np.nansum(unit.power_kw) * PTU_H,
-            ", ".join(_reading(name, own[step]) for name, own in unit.readings.items() if np.isfinite(own[step])),
+            _state(unit, step),
         )
         for unit in units
     ]
@@ -148,6 +148,10 @@ def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
     return table(pd.DataFrame(rows, columns=headings), "Assets", "Positive is electricity taken.", decimals=2)
 
 
-def _reading(name: str, value: float) -> str:
-    words, measure = _words_and_unit(name)
-    return f"{words} {number(value, 1)} {measure}".strip()
+def _state(unit: _Unit, step: int) -> str:
+    parts = []
+    for name, values in unit.readings.items():
+        words, measure = _words_and_unit(name)
+        if name not in _BAND and np.isfinite(value := values[step]):
+            parts.append(f"{words} {number(value, 1)} {measure}" if measure else f"{words} {value:.4g}")
+    return ", ".join(parts)

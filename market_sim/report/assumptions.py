@@ -94,7 +94,7 @@ def _price_impact(copies: int) -> str:
 
 
 def _building(entry: Summary, scenario: Summary) -> str:
-    assets = ", ".join(map(_held_asset, entry["assets"])) or "no assets"
+    assets = ", ".join(_held_assets(entry["assets"])) or "no assets"
     parts = [
         f"{entry['id']} ({entry['count']:,}): {assets}",
         f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] else "",
@@ -110,12 +110,17 @@ def asset_size(asset: Summary) -> str:
     return " / ".join(f"{round(size, 0 if size >= 100 else 2):,.10g} {unit}" for unit, size in sizes.items())
 
 
-def _held_asset(asset: Summary) -> str:
-    sizes = asset_size(asset)
-    share = f" in {asset['share']:.0%}" if asset["share"] < 1 else ""
-    among = f" of those with {asset['only_with']}" if asset["only_with"] else ""
-    among += f" of those without {asset['unless']}" if asset["unless"] else ""
-    return f"{asset['id']}{' ' * bool(sizes)}{sizes}{share or ' in all' * bool(among)}{among}"
+def _held_assets(assets: list[Summary]) -> list[str]:
+    """Those that some copy can have, and which copies."""
+    held: dict[str, str] = {}
+    for asset in assets:
+        if asset["share"] and (asset["only_with"] is None or asset["only_with"] in held):
+            among = [f"with {asset['only_with']}"] * (asset["only_with"] in held)
+            among += [f"without {asset['unless']}"] * (asset["unless"] in held)
+            where = [f"{asset['share']:.0%}"] * (asset["share"] < 1) + [f"those {' and '.join(among)}"] * bool(among)
+            name = f"{asset['id']} {asset_size(asset)}".rstrip()
+            held[asset["id"]] = f"{name} in {' of '.join(where)}" if where else name
+    return list(held.values())
 
 
 def _tariffs(scenario: Summary) -> str:

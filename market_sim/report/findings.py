@@ -42,6 +42,9 @@ def grid_answer(summary: Summary) -> str:
     kpis, grid = summary["kpis"], summary["scenario"]["grid"]
     breaches = [f"{number(kpis[name], 1)} kWh {words}" for name, words in _BREACHES.items() if _counts(kpis, name)]
     after = f" {_listed(breaches)}." if breaches else ""
+    ratings = [branch["rating_kva"] for branch in summary["feeder"]["branches"].values()]
+    if is_rated(summary) and None in ratings:
+        after += f" Loading was not checked on {counted(ratings.count(None), 'branch', 'branches')} without a rating."
     if not summary["feeder"]["branches"]:
         return f"This scenario has no feeder, so the grid was not checked.{after}"
     if kpis["overload_ptus"]:

@@ -22,7 +22,7 @@ MOST_DAYS_IN_DETAIL = 14
 STATES = {0: "0: no regulation", 1: "+1: upward", -1: "-1: downward", 2: "2: both ways"}
 PRICES = {"shortage_eur_per_mwh": "Shortage", "surplus_eur_per_mwh": "Surplus", "day_ahead_eur_per_mwh": "Day-ahead"}
 PRICE_COLOURS = {"Day-ahead": BLUE, "Shortage": INK, "Surplus": ORANGE}
-PRICE_NOTE = "The shortage price lies under the surplus price wherever the two are equal."
+PRICE_NOTE = "Where the two imbalance prices are equal, only the surplus price shows."
 
 
 def write_report(run: Run, path: str | Path) -> None:
@@ -164,7 +164,9 @@ def _prices(section: Section, prices: pd.DataFrame) -> None:
     )
     figures = named.agg(["mean", "min", "max"]).T.set_axis(["Mean", "Lowest", "Highest"], axis=1)
     figures["Hours below zero"] = (named < 0).sum() * PTU_H
-    note = "A BRP pays the shortage price for energy beyond its E-programme, and gets the surplus price for the rest."
+    note = (
+        "A BRP pays the shortage price for energy beyond its E-programme, and gets the surplus price for what is left."
+    )
     section.table(figures.rename_axis("EUR/MWh").iloc[::-1], note=note, decimals=2)
 
 

@@ -17,6 +17,7 @@ from market_sim.report.feeder_map import Moment, feeder_map
 from market_sim.report.run_report import day_by_hour, duration_curve, run_page, write_report
 from market_sim.results.run import Run
 from market_sim.runner import run
+from market_sim.scenario.loading import load_scenario
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "{{ 7 * 7 }} $x^$"]
 
@@ -63,6 +64,9 @@ def test_the_verdicts_follow_the_kpis(quay_run):
     assert findings.grid_answer(summary).startswith("The grid does not hold: voltage runs from 0.880")
     assert "12.3 kWh went beyond an aggregator's group limit" in findings.grid_answer(summary)
 
+    summary["feeder"]["branches"]["cable"]["rating_kva"] = None
+    assert "not checked on 1 branch without a rating" in findings.grid_answer(summary)
+
     assert "not at stake" in findings.comfort_answer(summary)
     summary["kpis"] |= {"comfort_violation_kh": 2.5, "ev_shortfall_kwh": 7}
     summary["buildings"]["=1+1"]["comfort_violation_kh"] = 2.5
@@ -83,6 +87,18 @@ def test_foresight_and_files_are_stated_without_their_folders(price_files, tmp_p
     html = run_page(result).html()
     assert "the grid was not checked" in html
     assert str(tmp_path) not in html
+
+
+def test_assumptions_name_only_assets_that_a_copy_can_have(quay):
+    ev = {"type": "ev", "share": 0.5}
+    assets = [
+        {"type": "pv", "peak_kw": 3, "share": 0},
+        {"type": "battery", "capacity_kwh": 5, "power_kw": 2, "only_with": "pv"},
+        ev | {"unless": "pv"},
+        {"type": "load", "annual_kwh": 2500, "share": 0.2, "unless": "ev"},
+    ]
+    stated = assumptions(run(load_scenario(quay, {"days": 1, "buildings.=1+1.assets": assets})).summary)["Buildings"]
+    assert "=1+1 (1): ev 60 kWh / 11 kW in 50%, load 2,500 kWh a year in 20% of those without ev." in stated
 
 
 def test_a_years_report_is_small(quay_run):
