@@ -22,7 +22,8 @@ from market_sim.scenario.loading import ScenarioLike, load_scenario
 from market_sim.scenario.presets import DEFAULT
 
 Progress = Callable[[int, int], None]
-DAYS_PER_PART = 7
+CHECKPOINT_DAYS = 7
+CHECKPOINT_S = 600
 MOST_BUFFERED_BYTES = 32_000_000
 
 
@@ -81,25 +82,28 @@ class Recorder:
 
 
 class _Streamer(Recorder):
-    """Writes the days to disk in parts, with a checkpoint after each."""
+    """Writes the days to disk in parts, and now and then a checkpoint, which is slow for many buildings."""
 
     def __init__(self, model: MarketModel, folder: RunFolder, first_day: int, started: float) -> None:
         super().__init__(model)
         self._model, self._folder, self._first_day, self._started = model, folder, first_day, started
+        self._saved_at = time.perf_counter()
 
     def add(self, outcome: Outcome) -> None:
         super().add(outcome)
-        next_day = outcome.day.number + 1
+        next_day, running = outcome.day.number + 1, self._model.running
+        is_due = next_day % CHECKPOINT_DAYS == 0 or time.perf_counter() - self._saved_at > CHECKPOINT_S
         is_full = sum(table.nbytes for days in self.days.values() for table in days) > MOST_BUFFERED_BYTES
-        if is_full or next_day - self._first_day == DAYS_PER_PART or not self._model.running:
+        if is_due or is_full or not running:
             self._folder.write_part(self._first_day, self.days)
             self.days.clear()
             self._first_day = next_day
-            if self._model.running:
-                self.save_checkpoint()
+        if is_due and running:
+            self.save_checkpoint()
 
     def save_checkpoint(self) -> None:
-        header = {**_identity(self._model), "next_day": self._first_day, "total_s": time.perf_counter() - self._started}
+        self._saved_at = time.perf_counter()
+        header = {**_identity(self._model), "next_day": self._first_day, "total_s": self._saved_at - self._started}
         checkpoint.save(self._folder.checkpoint, self._model if self._first_day else None, header)
 
 

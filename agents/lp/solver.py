@@ -79,13 +79,14 @@ class Solver:
         arrays = problem.fill(numbers)
         highs = _highs()
         self.solves += 1
-        solved = self._relaxed(highs, problem, arrays)
-        if solved and (self.settings.exact or not self._close_clashes(highs, problem)):
-            highs, solved = self._with_binaries(highs, problem, arrays)
-        if not solved:
+        values = self._relaxed(highs, problem, arrays)
+        if values is not None:
+            closed = None if self.settings.exact else self._close_clashes(highs, problem, values)
+            highs, values = self._with_binaries(highs, problem, arrays, values) if closed is None else (highs, closed)
+        if values is None:
             status = highs.modelStatusToString(highs.getModelStatus()).lower()
             raise SolveError(f"{self.owner} has no solution for {when or 'its problem'}: {status}", problem, numbers)
-        values = np.clip(_values(highs)[: problem.column_count], arrays.lower, arrays.upper)
+        values = np.minimum(np.maximum(values[: problem.column_count], arrays.lower), arrays.upper)
         objective = float(arrays.cost @ values + arrays.offset)
         return Solution(problem, arrays, objective, problem.evaluate(arrays, values))
 
@@ -106,7 +107,7 @@ class Solver:
             self._basis.valid, self._basis.alien = True, False
             self._basis_shape = (len(saved[0]), len(saved[1]))
 
-    def _relaxed(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> bool:
+    def _relaxed(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> Floats | None:
         shape = (problem.column_count, problem.row_count)
         _load(highs, problem, arrays)
         warm = self._basis is not None and self._basis_shape == shape
@@ -116,35 +117,34 @@ class Solver:
         if warm and not solved:
             _load(highs, problem, arrays)
             solved = self._run(highs)
-        if solved:
-            self._basis, self._basis_shape = highs.getBasis(), shape
-        return solved
+        if not solved:
+            return None
+        self._basis, self._basis_shape = highs.getBasis(), shape
+        return _values(highs)
 
-    def _close_clashes(self, highs: highspy.Highs, problem: Problem) -> bool:
-        while len(problem.exclusive):
-            flows = _values(highs)[problem.exclusive]
-            clashing = flows.min(axis=1) > ZERO
-            if not clashing.any():
-                break
-            closed = np.unique(problem.exclusive[clashing, flows[clashing].argmin(axis=1)])
+    def _close_clashes(self, highs: highspy.Highs, problem: Problem, values: Floats) -> Floats | None:
+        first, second = problem.exclusive.T
+        while (clashing := np.minimum(values[first], values[second]) > ZERO).any():
+            closed = np.unique(np.where(values[first] <= values[second], first, second)[clashing])
             highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
             if not self._run(highs):
-                return False
-        return True
+                return None
+            values = _values(highs)
+        return values
 
-    def _with_binaries(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> tuple[highspy.Highs, bool]:
+    def _with_binaries(
+        self, highs: highspy.Highs, problem: Problem, arrays: Arrays, values: Floats
+    ) -> tuple[highspy.Highs, Floats | None]:
         """Adds a binary to each pair that clashes, until none does."""
         chosen = np.zeros(len(problem.exclusive), dtype=bool)
-        has_answer = self.settings.exact and not problem.integer.any()
-        while True:
-            if not has_answer:
-                highs = _milp(problem, arrays, problem.exclusive[chosen], self.settings)
-                if not self._run_milp(highs):
-                    return highs, False
-            clashing = ~chosen & (_values(highs)[problem.exclusive].min(axis=1) > ZERO)
-            if not clashing.any():
-                return highs, True
-            chosen, has_answer = chosen | clashing, False
+        needs_whole_numbers = self.settings.exact and problem.integer.any()
+        while (clashing := ~chosen & (values[problem.exclusive].min(axis=1) > ZERO)).any() or needs_whole_numbers:
+            chosen, needs_whole_numbers = chosen | clashing, False
+            highs = _milp(problem, arrays, problem.exclusive[chosen], self.settings)
+            if not self._run_milp(highs):
+                return highs, None
+            values = _values(highs)
+        return highs, values
 
     def _run_milp(self, highs: highspy.Highs) -> bool:
         solved = self._run(highs)
@@ -210,4 +210,5 @@ def _load(highs: highspy.Highs, problem: Problem, arrays: Arrays, integer: bool 
 
 
 def _values(highs: highspy.Highs) -> Floats:
-    return np.array(highs.getSolution().col_value)
+    values = highs.getSolution().col_value
+    return np.fromiter(values, float, len(values))

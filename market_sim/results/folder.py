@@ -78,7 +78,7 @@ class RunFolder:
         for name, days in tables.items():
             folder = self.path / f"{name}.parquet"
             folder.mkdir(exist_ok=True)
-            table = pa.concat_tables(days).combine_chunks()
+            table = pa.concat_tables(days)
             labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
             with whole_file(folder / _part_name(first_day)) as file:
                 # Without the Arrow schema, labels read back as plain text and not as categories.

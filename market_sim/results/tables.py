@@ -35,13 +35,15 @@ def _labels(names: Sequence[str], positions: ArrayLike) -> pa.Array:
 
 
 def _long(times: np.ndarray, keys: dict[str, Sequence[str]], values: dict[str, Floats]) -> pa.Table:
-    """One row per PTU and entity, from arrays of (PTUs, entities). Rows beyond `times` have not happened."""
+    """One row per PTU and entity, from arrays of (PTUs, entities). It shares their memory, where it can."""
     count = len(next(iter(keys.values()))) if keys else 1
     columns = {"time": pa.array(np.repeat(times, count), _TIME)}
     for key, names in keys.items():
         distinct = {name: position for position, name in enumerate(dict.fromkeys(names))}
-        columns[key] = _labels(list(distinct), np.tile(np.array([distinct[name] for name in names], int), len(times)))
-    return pa.table(columns | {name: array[: len(times)].flatten() for name, array in values.items()})
+        columns[key] = _labels(
+            list(distinct), np.tile(np.array([distinct[name] for name in names], np.int32), len(times))
+        )
+    return pa.table(columns | {name: array[: len(times)].ravel() for name, array in values.items()})
 
 
 def _prices(outcome: Outcome, times: np.ndarray) -> pa.Table:
@@ -146,12 +148,14 @@ def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
             flows_kw.setdefault(carrier, np.zeros((steps, count)))[:, own] = log[f"{carrier}_kw"][:steps]
         for name in group.readings:
             readings.setdefault(name, np.full((steps, count), np.nan))[:, own] = log[name][:steps]
+    # In place, since this is by far the largest table.
+    energy_kwh = {f"{name}_kwh": np.multiply(power, PTU_H, out=power) for name, power in flows_kw.items()}
     keys = {
         "building": [cast.sites[index].id for group in groups for index in group.building],
         "asset": [str(asset.id) for group in groups for asset in group.assets],
         "type": [asset.type for group in groups for asset in group.assets],
     }
-    return _long(times, dict(keys), _as_energy({f"{name}_kwh": power for name, power in flows_kw.items()}) | readings)
+    return _long(times, dict(keys), energy_kwh | readings)
 
 
 def _as_energy(power_kw: dict[str, Floats]) -> dict[str, Floats]:
