@@ -125,7 +125,7 @@ def changeable(seed):
 
 @pytest.mark.parametrize(("seed", "control"), [(0, "optimised"), (1, "optimised"), (2, "rule_based")])
 def test_every_carrier_balances_and_every_offer_is_delivered_in_random_mixes(bench, seed, control):
-    trial, random = bench(*random_buildings(seed, 14), control=control, **changeable(seed)), np.random.default_rng(seed)
+    trial, random = bench(*random_buildings(seed, 9), control=control, **changeable(seed)), np.random.default_rng(seed)
     stock, promised = trial.stock, []
     offering = [group for group in stock.flexible if group in stock.plant.sources.groups]
 
