@@ -1,6 +1,7 @@
 """What one browser tab owns. No action raises: a failure becomes `problem`, and the last good run stays."""
 
 import logging
+import re
 import threading
 from collections.abc import Callable, Mapping
 
@@ -11,6 +12,8 @@ from market_sim.errors import InputError
 from market_sim.scenario.loading import ScenarioLike, load_scenario
 from market_sim.scenario.schema import Scenario
 
+# A scenario's error has a line for each refused key, which opens with all keys that the lever changed.
+_CHANGED_KEYS = re.compile(r'^".*?" with .*? changed: ')
 _log = logging.getLogger(__name__)
 
 
@@ -73,7 +76,8 @@ class Session:
         except Exception as error:
             if not isinstance(error, InputError | SolveError):
                 _log.exception(failure)
-            self.problem, self.problems = f"{failure}: {str(error) or type(error).__name__}", self.problems + 1
+            cause = _CHANGED_KEYS.sub("", str(error).partition("\n")[0]) or type(error).__name__
+            self.problem, self.problems = f"{failure}: {cause}", self.problems + 1
             return False
         self.problem = ""
         return True

@@ -90,6 +90,7 @@ def test_a_bad_lever_keeps_the_run(session, label, text, cause):
     session.pull(all_levers(session.scenario)[label], text)
     assert session.problem.startswith(f"{label} was not changed")
     assert cause in session.problem
+    assert session.problem.count("changed") == 1
     assert session.live is before
     assert session.running
     assert not session.is_edited
