@@ -85,7 +85,7 @@ class Canvas:
     def time_axis(self, zone: Any) -> None:
         locator = dates.AutoDateLocator(zone, minticks=3, maxticks=self.width // 85 + 1)
         formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-        starts = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+        starts = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
         self.axes.xaxis.set_major_locator(locator)
         self.axes.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(locator, zone, formats, zero_formats=starts, show_offset=False)
