@@ -15,8 +15,10 @@ from market_sim.studies.period import Member, Period
 from market_sim.studies.schedule import Past, Schedule, totals, windows
 
 COST, PEAK = "cost_eur", "peak_kw"
-EXCESS_PRICE = 1e4
-"""Per unit over a cap. Caps are soft, as forbidding to charge while discharging can put one out of reach."""
+FIRST_PRICE, LAST_PRICE = 1e4, 1e-5
+"""In EUR per kW, kWh or kg: the price of an aim that comes before cost, and of one that only breaks ties."""
+_SCALE = 10
+"""Keeps the effect of the last price above the solver's tolerance."""
 AUGMENTATION = 1e-4
 """The reward for a whole range of slack under a cap, as a share of the range of cost."""
 SLACK = 1e-9
@@ -51,19 +53,20 @@ class Tradeoff:
         self._aims = {COST: self.schedule.objective_eur}
         self._caps: dict[str, Linear] = {}
         self._excess = Linear.of(0.0)
-        self.least_cost_eur = self.joint.minimise(self._aims[COST])
+        self.joint.minimise(self._aims[COST])
         self.joint.hold_breaches()
 
     @property
     def peak_kw(self) -> float:
         return float(np.abs(self.joint.value(self.schedule.net_kw)).max())
 
-    def minimise(self, weights: dict[str, float]) -> float:
-        weighted = add_up([self._aim(name) * weight for name, weight in weights.items()])
-        self.joint.minimise(weighted + self._excess * EXCESS_PRICE)
-        return float(self.joint.value(weighted)[0])
+    def minimise(self, prices: dict[str, float]) -> None:
+        """The cost, plus each of these aims at its price in EUR per unit."""
+        priced = [self._aim(name) * price for name, price in {COST: 1.0, **prices}.items()]
+        self.joint.minimise(add_up([*priced, self._excess * FIRST_PRICE]) * _SCALE)
 
     def cap(self, name: str, most: float) -> None:
+        """A cap is soft, as forbidding to charge while discharging can put it out of reach."""
         if name not in self._caps:
             self._caps[name], excess = self.joint.variables(lower=-np.inf), self.joint.variables()
             self.joint.at_most(self._aim(name), self._caps[name] + excess)
@@ -71,10 +74,13 @@ class Tradeoff:
         self.joint.bound(self._caps[name].column, upper=most + SLACK * (1 + abs(most)))
 
     def lexicographic(self, order: Sequence[str]) -> None:
-        """Each aim in turn, without giving in on those before it."""
-        for name in order:
-            self.cap(name, self.minimise({name: 1.0}))
-        for name in order:
+        """Each aim in turn, capped at its best. Cost takes its rank by weight: a cap on it would slow every solve."""
+        aims = [name for name in order if name != COST]
+        for name in aims:
+            self.minimise({name: FIRST_PRICE if order.index(name) < order.index(COST) else LAST_PRICE})
+            if name != aims[-1]:
+                self.cap(name, float(self.joint.value(self._aim(name))[0]))
+        for name in aims[:-1]:
             self.cap(name, np.inf)
 
     def point(self) -> Point:
@@ -128,7 +134,7 @@ def whole_front(case: Case, points: int, tick: Tick) -> Front:
         if rewards and not is_in_payoff:
             for name, most in zip(case.aims, caps, strict=True):
                 tradeoff.cap(name, most)
-            tradeoff.minimise({COST: 1.0, **rewards})
+            tradeoff.minimise(rewards)
             point = tradeoff.point()
             # With several aims, some caps cannot be met together.
             found += [point] * (len(caps) == 1 or _meets(point, case.aims, caps))
@@ -169,14 +175,13 @@ def _roll(case: Case, window_days: int, tick: Tick, settle: Callable[[Tradeoff, 
 
 def _cheapest(tradeoff: Tradeoff, peak_so_far_kw: float) -> None:
     if tradeoff.peak_kw > peak_so_far_kw:
-        tradeoff.cap(COST, tradeoff.least_cost_eur)
-        tradeoff.minimise({PEAK: 1.0})
+        tradeoff.lexicographic([COST, PEAK])
 
 
 def _under_peak(cap_kw: float, tradeoff: Tradeoff, peak_so_far_kw: float) -> None:
     if tradeoff.peak_kw > max(cap_kw, peak_so_far_kw):
         tradeoff.cap(PEAK, max(cap_kw, peak_so_far_kw))
-        tradeoff.minimise({COST: 1.0})
+        tradeoff.minimise({})
 
 
 def _in_order(order: Sequence[str], tradeoff: Tradeoff, _: float) -> None:
@@ -184,7 +189,7 @@ def _in_order(order: Sequence[str], tradeoff: Tradeoff, _: float) -> None:
 
 
 def _at_price(aim: str, eur_per_unit: float, tradeoff: Tradeoff, _: float) -> None:
-    tradeoff.minimise({COST: 1.0, aim: eur_per_unit})
+    tradeoff.minimise({aim: eur_per_unit})
 
 
 def _gap_prices(found: list[Point], aim: str) -> list[float]:
