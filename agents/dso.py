@@ -30,6 +30,8 @@ class Interventions:
     bought_kw: Floats
     bought_eur: Floats
     curtailed_kw: Floats
+    change_kw: Floats
+    """What both did to its consumption."""
 
 
 class Dso(mesa.Agent):
@@ -90,7 +92,7 @@ class Dso(mesa.Agent):
         return [self.post.send(order) for order in self._market.orders()]
 
     def begin_day(self, steps: int) -> None:
-        self.today = Interventions(*np.zeros((3, steps, len(self._connection_kw))))
+        self.today = Interventions(*np.zeros((4, steps, len(self._connection_kw))))
 
     def sees_violation(self, net_kw: Floats) -> bool:
         return self.acts_in_real_time and self._by_building.is_violated(net_kw)
@@ -102,7 +104,8 @@ class Dso(mesa.Agent):
             asked = {
                 way: desk.premium(way, day_ahead_eur_per_mwh) + self.settings.markup_eur_per_mwh for way in (UP, DOWN)
             }
-            desk.hold(self._by_building, on_offer, day_ahead_eur_per_mwh, self.settings.max_eur_per_mwh)
+            max_premium = self.settings.max_eur_per_mwh - self.settings.markup_eur_per_mwh
+            desk.hold(self._by_building, on_offer, day_ahead_eur_per_mwh, max_premium)
             moved_kw = np.abs(desk.change_kw)
             price = np.where(desk.change_kw < 0, asked[UP], asked[DOWN])
             self.today.bought_kw[step] = desk.by_building(moved_kw)
@@ -111,6 +114,7 @@ class Dso(mesa.Agent):
             bought_kw = desk.change_kw
             desk.hold(self._by_building, True, day_ahead_eur_per_mwh)
             self.today.curtailed_kw[step] = desk.by_building(np.abs(desk.change_kw - bought_kw))
+        self.today.change_kw[step] = desk.by_building(desk.change_kw)
         return self.post.send(Dispatch(sender=DSO, recipient=flex.sender, change_kw=desk.change_kw))
 
     def settle(self, order: FlexOrder, metered_kw: Floats) -> FlexSettlement:

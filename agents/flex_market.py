@@ -116,11 +116,15 @@ class FlexMarket:
             account.bind(lower_kw, upper_kw, (below_kw < 0) & (relief_kw > 1e-6), (above_kw < 0) & (relief_kw < -1e-6))
 
     def call_contracts(self, price_eur_per_mwh: float) -> None:
-        """Holds each aggregator, all day, to its part of each point's capacity, pro rata to its connections."""
+        """Holds each aggregator, all day, to its part of each point's capacity, pro rata to its connections.
+
+        Where others' load leaves no capacity, the limit is zero: a contract cannot demand a flow the other way.
+        """
+        lowest_kw, highest_kw = np.minimum(self.bounds.lower_kw, 0), np.maximum(self.bounds.upper_kw, 0)
         all_connections_kw = sum(account.connection_kw for account in self.accounts)
         for account in self.accounts:
             part = np.maximum(account.connection_kw / all_connections_kw, 1e-12)
-            lower_kw, upper_kw = part * self.bounds.lower_kw[:, None], part * self.bounds.upper_kw[:, None]
+            lower_kw, upper_kw = part * lowest_kw[:, None], part * highest_kw[:, None]
             beyond_kw = np.maximum(account.flow_kw - upper_kw, lower_kw - account.flow_kw)
             account.buy(beyond_kw.max(axis=0, initial=0.0), price_eur_per_mwh)
             account.bind(lower_kw, upper_kw, True, True)

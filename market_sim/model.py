@@ -213,7 +213,7 @@ class MarketModel(mesa.Model):
             self.post.send(settlement)
         self.settlement.close(day)
         self.totals.add(outcome)
-        error_kw = (day.net_kw - day.planned_kw - outcome.balancing_kw - outcome.reserve_kw) @ self.cast.in_brp
+        error_kw = outcome.unintended_kw @ self.cast.in_brp
         premiums = (
             day.shortage_eur_per_mwh - day.day_ahead_eur_per_mwh,
             day.day_ahead_eur_per_mwh - day.surplus_eur_per_mwh,

@@ -50,7 +50,7 @@ class FlexBooks:
         return self._settlements
 
     def _balancing(self, aggregator: Aggregator) -> Floats:
-        moved_kw = aggregator.control_room.today.balancing_kw[self.day.done]
+        moved_kw = balancing_kw(self.cast, aggregator, self.day)
         less_kw, own, brp = -moved_kw.sum(axis=1), self.party[aggregator.id], self.party[aggregator.brp]
         if aggregator.settings.independent:
             value_eur = imbalance_eur(self.day, less_kw)
@@ -67,7 +67,7 @@ class FlexBooks:
         column = list(self.cast.portfolio).index(brp_id)
         position_kw, less_kw = self.day.imbalance_kw[:, column], np.zeros(self.day.steps)
         for aggregator in self.cast.portfolio[brp_id]:
-            own_less_kw = -aggregator.control_room.today.balancing_kw[self.day.done].sum(axis=1)
+            own_less_kw = -balancing_kw(self.cast, aggregator, self.day).sum(axis=1)
             if aggregator.settings.independent:
                 position_kw = position_kw - own_less_kw
             else:
@@ -86,7 +86,11 @@ class FlexBooks:
         shortfall_kw = afrr_shortfall_kw(self.cast, aggregator, day)
         penalty_eur = shortfall_kw * MWH_PER_KW * aggregator.settings.afrr_penalty_eur_per_mwh
         self.ledger.book("afrr_penalty", own, tso, penalty_eur.sum())
-        gain_eur = paid_eur - penalty_eur - self._compensate(aggregator, up_kw - down_kw)
+        # The programme moved by the whole call, so the BRP bills the aggregator for the imbalance of what it missed.
+        missed_kw = shortfall_kw * np.sign(up_kw - down_kw)
+        missed_eur = imbalance_eur(day, -missed_kw)
+        self.ledger.book("afrr_penalty", self.party[aggregator.brp], own, missed_eur.sum())
+        gain_eur = paid_eur - penalty_eur + missed_eur - self._compensate(aggregator, up_kw - down_kw - missed_kw)
         return pro_rata(gain_eur, moves.reserve_kw[day.done]).sum(axis=0)
 
     def _compensate(self, aggregator: Aggregator, less_kw: Floats) -> Floats:
@@ -107,7 +111,9 @@ class FlexBooks:
         self.ledger.book("congestion", self.party[dso.id], own, gains_eur.sum())
         if aggregator.order is None:
             return gains_eur
-        settlement = dso.settle(aggregator.order, aggregator.at_bus @ self.day.net_kw[self.day.done, members].T)
+        # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
+        own_kw = self.day.net_kw[self.day.done, members] - dso.today.change_kw[self.day.done, members]
+        settlement = dso.settle(aggregator.order, aggregator.at_bus @ own_kw.T)
         self._settlements.append(settlement)
         self.ledger.book("congestion", self.party[dso.id], own, settlement.payment_eur)
         self.ledger.book("congestion_penalty", own, self.party[dso.id], settlement.penalty_eur)
@@ -119,6 +125,13 @@ class FlexBooks:
         paid_eur = premium @ self.day.net_kw[self.day.done, members] * MWH_PER_KW
         self.ledger.book("local_market", members, own, paid_eur)
         self.ledger.book("local_rebate", own, members, paid_eur.mean())
+
+
+def balancing_kw(cast: Cast, aggregator: Aggregator, day: Day) -> Floats:
+    """Its buildings' deviations, (PTUs, buildings), less what the DSO turned back before they reached the meter."""
+    moved_kw = aggregator.control_room.today.balancing_kw[day.done]
+    left_kw = moved_kw + cast.dso.today.change_kw[day.done, cast.members[aggregator.id]]
+    return np.clip(left_kw, np.minimum(moved_kw, 0), np.maximum(moved_kw, 0))
 
 
 def afrr_shortfall_kw(cast: Cast, aggregator: Aggregator, day: Day) -> Floats:

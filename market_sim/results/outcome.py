@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from agents.aggregator import Aggregator
 from agents.arrays import Floats
-from agents.control_room import Moves
 from agents.messages.congestion import FlexSettlement
 from agents.timeline import Timeline
 from grids import AcPowerFlow, NoConvergenceError
 from grids.ac import AcResult
 from market_sim.cast import Cast
 from market_sim.clearing.ledger import Ledger
+from market_sim.clearing.settlement_flex import balancing_kw
 from market_sim.day import Day
 from market_sim.errors import InputError
 from market_sim.scenario.schema import Scenario
@@ -57,14 +58,20 @@ class Outcome:
 
     @cached_property
     def balancing_kw(self) -> Floats:
-        return self._by_building(lambda moves: moves.balancing_kw)
+        return self._by_building(lambda aggregator: balancing_kw(self.cast, aggregator, self.day))
 
     @cached_property
     def reserve_kw(self) -> Floats:
-        return self._by_building(lambda moves: moves.reserve_kw)
+        return self._by_building(lambda aggregator: aggregator.control_room.today.reserve_kw)
 
-    def _by_building(self, pick: Callable[[Moves], Floats]) -> Floats:
-        change_kw = np.zeros_like(self.day.net_kw)
+    @property
+    def unintended_kw(self) -> Floats:
+        """How far each meter is from its plan, apart from the moves that its aggregator asked for."""
+        asked_kw = self._by_building(lambda aggregator: aggregator.control_room.today.balancing_kw)
+        return (self.day.net_kw - self.day.planned_kw)[self.day.done] - asked_kw - self.reserve_kw
+
+    def _by_building(self, pick: Callable[[Aggregator], Floats]) -> Floats:
+        change_kw = np.zeros_like(self.day.net_kw[self.day.done])
         for aggregator in self.cast.aggregators:
-            change_kw[:, self.cast.members[aggregator.id]] = pick(aggregator.control_room.today)
-        return change_kw[self.day.done]
+            change_kw[:, self.cast.members[aggregator.id]] = pick(aggregator)[self.day.done]
+        return change_kw
