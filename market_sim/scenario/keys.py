@@ -10,6 +10,9 @@ import numpy as np
 
 from market_sim.errors import InputError
 
+INHERITED = ("tariff", "objective")
+"""Tables that a building takes from the scenario until it has its own."""
+
 
 def parse_value(text: str) -> Any:
     """A value as TOML would read it, or else the text itself. `null` puts a key back to its default."""
@@ -32,13 +35,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 def set_values(given: dict[str, Any], resolved: dict[str, Any], values: Mapping[str, Any]) -> None:
     """Changes `given`, the keys that were set. `resolved` has the defaults too, for lists that were left out."""
     for key, value in values.items():
-        if not _set(given, resolved, key, value.item() if isinstance(value, np.generic) else value, key):
+        if not _set(given, resolved, key, value.item() if isinstance(value, np.generic) else value, key, given):
             raise InputError(f"{key}: no entry matches this key")
 
 
-def _set(table: Any, resolved: Any, rest: str, value: Any, key: str) -> bool:
+def _set(table: Any, resolved: Any, rest: str, value: Any, key: str, top: dict[str, Any]) -> bool:
     if isinstance(table, list):
-        return _set_in_entries(table, resolved, rest, value, key)
+        return _set_in_entries(table, resolved, rest, value, key, top)
     if not isinstance(table, dict):
         raise InputError(f"{key}: {key.removesuffix(rest).rstrip('.')} is a value, not a table")
     name, _, rest = rest.partition(".")
@@ -46,18 +49,21 @@ def _set(table: Any, resolved: Any, rest: str, value: Any, key: str) -> bool:
         if value is None and isinstance(resolved, dict) and name in resolved:
             table.pop(name, None)
         else:
-            table[name] = value
+            # A copy, since `*` hands one table to many entries, and a later key may change it.
+            table[name] = deepcopy(value)
         return True
     inner = resolved.get(name) if isinstance(resolved, dict) else None
     if table.get(name) is None:
-        table[name] = deepcopy(inner) if isinstance(inner, list) else {}
-    return _set(table[name], inner, rest, value, key)
+        inherited = top.get(name) if name in INHERITED else None
+        table[name] = deepcopy(inner if isinstance(inner, list) else inherited or {})
+        inner = inner or inherited
+    return _set(table[name], inner, rest, value, key, top)
 
 
-def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, key: str) -> bool:
+def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, key: str, top: dict[str, Any]) -> bool:
     if not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"{key}: set the whole list, such as [1, 2]")
-    ids = [str(entry.get("id")) for entry in entries]
+    ids = [_id_of(entry) for entry in entries]
     # An id may hold dots itself, so the longest that fits is meant.
     name = max((known for known in ["*", *ids] if rest.startswith(f"{known}.")), key=len, default=None)
     if name is None:
@@ -68,7 +74,13 @@ def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, ke
         raise InputError(f'{key}: "{asked}" {cause}. The ids are {", ".join(ids) or "none"}')
     twins = resolved if isinstance(resolved, list) and len(resolved) == len(entries) else [None] * len(entries)
     chosen = [(entry, twin) for entry, twin, own in zip(entries, twins, ids, strict=True) if name in ("*", own)]
-    return sum(_set(entry, twin, rest[len(name) + 1 :], value, key) for entry, twin in chosen) > 0
+    return sum(_set(entry, twin, rest[len(name) + 1 :], value, key, top) for entry, twin in chosen) > 0
+
+
+def _id_of(entry: dict[str, Any]) -> str:
+    """Without an id, a branch goes by its buses and an asset by its type."""
+    by_buses = f"{entry['from_bus']}-{entry.get('to_bus')}" if "from_bus" in entry else None
+    return str(entry.get("id") or by_buses or entry.get("type"))
 
 
 def suggestion(word: str, known: list[str]) -> str:

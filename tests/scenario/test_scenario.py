@@ -183,3 +183,25 @@ def test_help_does_not_import_the_simulator():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(ms, name)) for name in ms.__all__)
+
+
+def test_a_key_in_a_buildings_tariff_keeps_the_other_terms_that_it_had(file):
+    taxed = ms.load_scenario(file, {"tariff.energy_tax_eur_per_mwh": 100, "tariff.feed_in_fraction": 0.5})
+    own = {"feed_in_fraction": None, "type": "fixed", "price_eur_per_mwh": 250}
+    changed = taxed.with_values({f"buildings.home.tariff.{key}": value for key, value in own.items()})
+    tariff = changed.buildings[0].tariff
+    assert (tariff.type, tariff.energy_tax_eur_per_mwh, tariff.feed_in_fraction) == ("fixed", 100, 1)
+    assert changed.tariff == taxed.tariff
+
+
+def test_a_table_given_to_all_entries_is_changed_for_one_alone():
+    fixed = {"type": "fixed", "price_eur_per_mwh": 200}
+    values = {"buildings.*.tariff": fixed, "buildings.a.tariff.price_eur_per_mwh": 300}
+    scenario = ms.load_scenario({"buildings": [{"id": "a"}, {"id": "b"}]}, values)
+    assert [building.tariff.price_eur_per_mwh for building in scenario.buildings] == [300, 200]
+    assert fixed["price_eur_per_mwh"] == 200
+
+
+def test_a_branch_without_an_id_is_addressed_by_its_buses(file):
+    wired = ms.load_scenario(file, {"grid.branches": [{"from_bus": "station", "to_bus": "street"}]})
+    assert wired.with_values({"grid.branches.station-street.r_ohm": 0.1}).grid.branches[0].r_ohm == 0.1
