@@ -23,7 +23,7 @@ class Tariff(Settings):
     """A supply contract with the building's BRP. Amounts exclude VAT, and each PTU is netted on its own."""
 
     type: Literal["dynamic", "day_night", "fixed", "time_of_use"] = "dynamic"
-    """`dynamic` follows the day-ahead price."""
+    """`dynamic` follows the day-ahead price. Each type reads only its own prices."""
     price_eur_per_mwh: float | None = None
     """The energy price of `fixed`, and the day price of `day_night`."""
     night_eur_per_mwh: float | None = None
@@ -54,6 +54,10 @@ class Tariff(Settings):
         missing = [name for name in _NEEDS[self.type] if getattr(self, name) is None]
         if missing:
             raise ValueError(f"a {self.type} tariff needs {' and '.join(missing)}")
+        prices = {name: None for names in _NEEDS.values() for name in names if getattr(self, name) is not None}
+        # Beside a stated type, other types' prices may stand, so that a sweep can vary the type alone.
+        if prices and "type" not in self.model_fields_set:
+            raise ValueError(f"the default type, dynamic, would ignore {' and '.join(prices)}: set type too")
         return self
 
     def rates(self, timeline: Timeline, ptus: slice, day_ahead_eur_per_mwh: Floats) -> "Rates":

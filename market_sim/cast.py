@@ -15,7 +15,7 @@ from agents.dso import Dso
 from agents.lp import Solver
 from agents.messages.base import Post
 from agents.parties import AggregatorSettings
-from agents.site import Site
+from agents.site import UNLIMITED_KW, Site
 from grids import Feeder, GridError
 from market_sim.clearing.market import Market
 from market_sim.errors import InputError
@@ -57,10 +57,14 @@ class Cast:
                 self.in_brp[self.members[aggregator.id], column] = 1.0
 
         grid = scenario.grid
+        if grid.background_load and not (self.feeder.nominal_kw.any() or self.feeder.nominal_kvar.any()):
+            raise InputError(f"{scenario.name}: grid.background_load scales the feeder's spot loads, and it has none")
         rules = GridRules(grid.min_voltage_pu, grid.max_voltage_pu, grid.power_factor, grid.background_load)
         self.dso = Dso(
             model, post, scenario.dso, timeline, self.feeder, rules, self.bus_of_building, self.connection_kw
         )
+        if self.dso.sends_orders and scenario.dso.congestion == "capacity_limit" and len(self.aggregators) > 1:
+            self._refuse_unsized_connections()
         self.neighbourhood.connect(self.dso.id, np.arange(len(self.sites)), steerable_only=False)
         self.tso = market.build_tso(model)
         self.roles = {
@@ -89,6 +93,15 @@ class Cast:
             self._hold_back_fcr(settings, members)
         return Aggregator(self._model, self._post, settings, self._inputs.timeline, coordinator, room, buses)
 
+    def _refuse_unsized_connections(self) -> None:
+        """One unlimited connection among limited ones would win its aggregator all capacity."""
+        unsized = self.connection_kw >= UNLIMITED_KW
+        if unsized.any() and not unsized.all():
+            raise InputError(
+                f"{self._inputs.scenario.name}: buildings.{self.sites[unsized.argmax()].kind}.connection_kw is "
+                "missing: capacity_limit divides capacity by connection size, so give it for all buildings or for none"
+            )
+
     def _hold_back_fcr(self, settings: AggregatorSettings, members: Ints) -> None:
         """Spreads the capacity over the steerable batteries, pro rata to their power."""
         key = f"{self._inputs.scenario.name}: aggregators.{settings.id}.fcr_kw"
@@ -104,6 +117,11 @@ class Cast:
         except ValueError as error:
             raise InputError(f"{key}: {error}") from None
         self.fcr_kw += np.bincount(batteries.building, held_kw, len(self.sites))
+        if settings.limit_kw is not None and settings.fcr_kw > settings.limit_kw:
+            raise InputError(f"{key} is {settings.fcr_kw:g}, which is more than its limit_kw of {settings.limit_kw:g}")
+        if (too_much := self.fcr_kw > self.connection_kw + 1e-9).any():
+            site, own_kw = self.sites[too_much.argmax()], self.fcr_kw[too_much.argmax()]
+            raise InputError(f'{key} puts {own_kw:g} kW on "{site.id}", whose connection is {site.connection_kw:g} kW')
 
 
 def bus_of(site: Site, feeder: Feeder, scenario: Scenario) -> int:

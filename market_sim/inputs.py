@@ -24,6 +24,8 @@ class Inputs:
         self.timeline = Timeline(scenario.start, scenario.days, scenario.timezone)
         self.checksums: dict[str, str] = scenario.grid.checksums()
         self.repairs: list[str] = []
+        self.unforecast: dict[str, None] = {}
+        """A sentence for each meter file that starts too late to forecast the first day from."""
         self.metered_loads = 0
         self.day_ahead_eur_per_mwh: Floats | None = None
         self.imbalance: pd.DataFrame | None = None
@@ -37,7 +39,14 @@ class Inputs:
 
     def read_meter(self, source: Source) -> Floats:
         self.metered_loads += 1
-        return self._on_timeline(read_series(source, "load").one_meter()).iloc[:, 0].to_numpy(float)
+        power_kw = self._on_timeline(read_series(source, "load").one_meter()).iloc[:, 0].to_numpy(float)
+        if self.scenario.forecast.demand == "past" and np.isnan(power_kw[: self.timeline.ptus(-1).start]).all():
+            sentence = (
+                f"{source.file[0].name}: has no history, so up to two days are forecast from the asset's annual_kwh, "
+                "or as zero without it, and the error is imbalance. Start the run two days into the file to avoid this"
+            )
+            self.unforecast[sentence] = None
+        return power_kw
 
     def market(self, post: Post) -> Market:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)

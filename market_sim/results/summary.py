@@ -28,7 +28,7 @@ def summarise(model: "MarketModel", total_s: float, totals: Totals | None = None
             "metered_loads": inputs.metered_loads,
         },
         "foresight": _foresight(model),
-        "repairs": inputs.repairs,
+        "repairs": [*inputs.repairs, *inputs.unforecast],
         "timing": {
             "total_s": total_s,
             "solver_s": sum(solver.seconds for solver in solvers),
