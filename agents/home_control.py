@@ -42,7 +42,9 @@ class HomeControl:
         planned_kw = planned_kw.T
 
         # Where importing costs more than exporting pays, crossing zero by accident loses that difference.
-        guarded = self._has_storage & (buying > selling + 1e-6)
+        crossing_costs = buying > selling + 1e-6
+        self._avoids_export = crossing_costs & (planned_kw > -AT_ZERO_KW)
+        guarded = self._has_storage & crossing_costs
         by_rule = self._has_storage & self.rule_based
         self._floor_kw = np.where(by_rule | (guarded & (planned_kw > -AT_ZERO_KW)), 0.0, -np.inf)
         self._ceiling_kw = np.where(by_rule | (guarded & (planned_kw < AT_ZERO_KW)), 0.0, np.inf)
@@ -67,6 +69,10 @@ class HomeControl:
         rates = {key: rates_of(terms) for key, terms in distinct.items()}
         own = [rates[id(site.terms)] for site in self.sites]
         return np.array([r.import_eur_per_mwh for r in own]).T, np.array([r.export_eur_per_mwh for r in own]).T
+
+    def unwanted_export_kw(self, step: int, net_kw: Floats) -> Floats:
+        """Export that was not planned, and pays less than it costs to buy the energy back."""
+        return np.maximum(-net_kw, 0) * self._avoids_export[step]
 
     def must_act(self, step: int, net_kw: Floats) -> bool:
         return bool(self._has_work[step] or (np.abs(net_kw) > self.connection_kw).any())

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type
+from agents.assets.ev import Evs
 from agents.building import Schedule
 from agents.desk import Desk
 from agents.forecasts import Outlook
@@ -33,6 +34,11 @@ class Stock:
         self.plant = Plant.of(self.groups)
         self.flexible = [group for group in self.groups if type(group).flexibility is not Units.flexibility]
         self.control = HomeControl(sites, self.flexible)
+        self._feeding_by_chance = [
+            group
+            for group in self.groups
+            if isinstance(group, Evs) and any(fleet.v2g and not fleet.has_fixed_hours for fleet in group.assets)
+        ]
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
         self.next_planned_kw = np.zeros((len(sites), HORIZON_PTUS))
         self.log: list[dict[str, Floats]] = []
@@ -75,6 +81,8 @@ class Stock:
             group.propose(step)
         if self.plant is not None:
             self.plant.balance(step)
+        for cars in self._feeding_by_chance:
+            cars.feed_less(self.control.unwanted_export_kw(step, self.consumption_kw(ELECTRICITY)))
         net_kw = self.consumption_kw(ELECTRICITY)
         self.desk = None
         if needs_flex or self.control.must_act(step, net_kw):

@@ -195,6 +195,18 @@ class Evs(Units[Ev], of=Ev):
         self._car_kw = np.minimum(np.maximum(wanted_kw, self._on_time_kw), self._most_kw)
         self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
 
+    def feed_less(self, unwanted_kw: Floats) -> None:
+        """Takes up to `unwanted_kw` per building off what cars with random sessions feed back.
+
+        They follow a plan for the cars that could be expected, so those that came may feed far more than was meant.
+        """
+        cars = self.cars
+        spare_kw = np.maximum(np.minimum(self._most_kw, 0) - self._car_kw, 0) * ~cars.fixed
+        by_building_kw = np.bincount(self.building, cars.by_fleet(spare_kw), len(unwanted_kw))
+        part = np.minimum(unwanted_kw / np.maximum(by_building_kw, NEGLIGIBLE), 1)
+        self._car_kw = self._car_kw + spare_kw * part[self.building[cars.fleet]]
+        self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
+
     def flexibility(self, step: int) -> Flex | None:
         """Charging that a car needs to leave on time is on offer only where it is most of what the fleet could drop."""
         if not self._plugged.any():

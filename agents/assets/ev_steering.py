@@ -28,7 +28,11 @@ class Steering:
         self._tiers = np.array([charging, self._feeding < NEGLIGIBLE])
         """What the plan charges, and all that is open to charging."""
         self._paced = plan["paced"][cars.fleet, 0] > 0
-        self._sums = np.pad(np.array([charging, self._feeding]).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        # A car stocks up for no more than its whole fleet means to feed, however unlikely the plan thought its stay.
+        charger_kw = np.maximum(cars.power_kw[np.searchsorted(cars.fleet, np.arange(cars.fleet_count))], NEGLIGIBLE)
+        counted_on = np.clip(-power_kw / charger_kw[:, None], 0, self._feeding)
+        self._sums = np.pad(np.array([charging, counted_on]).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        self._feeds_by_chance = (cars.feed_kw > 0) & ~cars.fixed
         self._round_trip = cars.charge_efficiency * cars.discharge_efficiency
         self._ptus_per_kwh = 1 / np.maximum(cars.stores_kwh, NEGLIGIBLE)
 
@@ -39,14 +43,21 @@ class Steering:
         planned, fed = self._sums[:, fleet, step + within + 1] - self._sums[:, fleet, step]
         planned = planned * pace
         # In PTUs at full power. A car that outstays the plan has time to catch up, and just follows it.
-        needed = np.where(left > within, planned, owed_kwh * self._ptus_per_kwh + fed / self._round_trip)
+        owed, outstays = owed_kwh * self._ptus_per_kwh, left > within
+        # The plan may count on other cars' stays. This one feeds only what its own planned PTUs put back.
+        affordable = np.where(
+            outstays | ~self._feeds_by_chance, np.inf, np.maximum(planned - owed, 0) * self._round_trip
+        )
+        needed = owed + np.minimum(fed, affordable) / self._round_trip
+        # Nor does it take other cars' energy, which it would have to give back as it leaves.
+        needed = np.where(outstays, np.where(self._feeds_by_chance, np.minimum(planned, needed), planned), needed)
         window = slice(step, step + within.max() + 1)
         cheaper = (self._tiers[:, :, window] * (self.prices[window] < self.prices[step])).cumsum(axis=2)
         planned_cheaper, open_cheaper = cheaper[0, fleet, within] * pace, cheaper[1, fleet, within]
         planned_now, open_now = self._tiers[0, fleet, step] * pace, self._tiers[1, fleet, step]
         as_planned = np.minimum(np.maximum(needed - planned_cheaper, 0), planned_now)
         extra = np.minimum(np.maximum(needed - planned - open_cheaper + planned_cheaper, 0), open_now - planned_now)
-        return (as_planned + extra - self._feeding[fleet, step]) * self.cars.power_kw
+        return (as_planned + extra - np.minimum(self._feeding[fleet, step], affordable)) * self.cars.power_kw
 
     def later_prices(self, step: int, left: Ints) -> tuple[Floats, Floats]:
         """Per car: the price of its cheapest unused PTU, and that of the dearest PTU in which it means to charge."""

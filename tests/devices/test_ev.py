@@ -8,6 +8,7 @@ import market_sim
 from agents.assets import ev as ev_module
 from agents.assets.base import Environment, Placed
 from agents.assets.ev import Ev, Evs
+from agents.assets.ev_steering import Steering
 from agents.timeline import PTU_H, Timeline
 
 COMMUTER = {"type": "ev", "power_kw": 10, "session_kwh": 18, "arrival_hour": 8, "departure_hour": 17}
@@ -199,3 +200,21 @@ def test_random_sessions_resemble_those_that_elaadnl_published(shared, place, co
         exceeded = published(name)
         distances[name] = max(abs((ours > value).mean() - share / 100) for share, value in exceeded.items())
     assert max(distances.values()) < 0.1, distances
+
+
+def test_a_car_that_came_by_chance_feeds_the_house_and_not_the_grid(simulate):
+    # Covering the load at 300 + 200 of tax pays. Exporting at 300 what costs (100 + 200) / 0.81 to put back does not.
+    car, load = {"type": "ev", "v2g": True, "session_kwh": 5}, {"type": "load", "annual_kwh": 8760, "profile": "flat"}
+    prices = dict.fromkeys(range(18, 23), 300)
+    kpis, table = simulate(car, load, prices=prices, days=6, tariff={"energy_tax_eur_per_mwh": 200})
+    assert kpis["ev_fed_kwh"] > 1
+    assert table.electricity_kwh.min() > -1e-6
+
+
+def test_a_car_feeds_only_what_the_plan_puts_back_before_it_leaves(scenario):
+    (group,) = market_sim.MarketModel(scenario({"type": "ev", "v2g": True})).cast.stock.groups
+    power_kw = np.array([[-11.0, 0, 0, 11, 11, 0]])
+    plan = {"electricity_kw": power_kw, "plugged_kw": power_kw * 0 + 11, "unavoidable_kw": power_kw * 0}
+    steering = Steering(group.cars, plan | {"paced": power_kw * 0}, np.array([300.0, 290, 280, 50, 50, 100]))
+    fed_kw = [-steering.power_kw(0, np.zeros(1), np.array([left]), np.ones(1))[0] for left in (2, 3, 4)]
+    assert fed_kw == pytest.approx([0, 11 * 0.81, 11])
