@@ -49,6 +49,8 @@ class Outlook:
     """The PTU about to start. Only earlier ones have been seen."""
     weather: Weather
     knows_demand: bool
+    recent_weather: Weather | None = None
+    """For a run's first day: the past carried forward, which sets the same start under every kind of forecast."""
 
     @property
     def count(self) -> int:
@@ -133,7 +135,8 @@ def look_ahead(settings: ForecastSettings, timeline: Timeline, real: Weather, se
         weather = _blurred(real[horizon], settings, stream(seed, "weather service", timeline.date(day).toordinal()))
     else:
         weather = real[horizon]
-    return Outlook(timeline, day, horizon, now, weather, settings.demand == "perfect")
+    recent = _carried_forward(real, now, horizon) if day == 0 else None
+    return Outlook(timeline, day, horizon, now, weather, settings.demand == "perfect", recent)
 
 
 def _carried_forward(real: Weather, now: int, horizon: slice) -> Weather:

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from agents.arrays import Floats
-from agents.assets.base import ELECTRICITY, GAS, Asset, Environment, Flex, Hub, Placed
+from agents.assets.base import ELECTRICITY, GAS, Asset, AssetError, Environment, Flex, Hub, Placed
 from agents.assets.boilers import Served
 from agents.assets.converter import Converter, ElectricConverters
 from agents.assets.generator import Generator
 from agents.assets.heat_pump import HeatPump
+from agents.assets.load import Load
 from agents.forecasts import Outlook
 from agents.lp import Statement
 from agents.settings import Efficiency, NonNegative
@@ -73,12 +74,25 @@ def _is_barred(asset: Asset) -> bool:
     return isinstance(asset, Chp) and not asset.feeds_heat_pumps
 
 
+def _refuse_exporting_meters(unit: Placed[Chp], environment: Environment) -> None:
+    """No plan can keep a CHP's power below a use that is negative."""
+    for load in unit.building_assets:
+        if isinstance(load, Load) and load.meter and (environment.read_meter(load.meter) < 0).any():
+            raise AssetError(
+                f"{unit.building_id}/{unit.asset.id}: feeds_heat_pumps = false limits it to the building's use, "
+                f'but the meter of "{load.id}" has negative values'
+            )
+
+
 class Chps(ElectricConverters[Chp], of=Chp):
     planned = (*ElectricConverters.planned, "split_kw")
     totals = ("generated_kwh",)
 
     def __init__(self, placed: Sequence[Placed[Chp]], environment: Environment) -> None:
         super().__init__(placed, environment)
+        for unit in placed:
+            if _is_barred(unit.asset):
+                _refuse_exporting_meters(unit, environment)
         self._is_split = self.parameter("free_split") > 0
         self._gas_per_power = 1 / self.parameter("power_efficiency")
         self.electricity_per_kwh[:] = np.where(self._is_split, 0.0, -self.gas_per_kwh / self._gas_per_power)

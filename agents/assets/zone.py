@@ -302,7 +302,8 @@ class Zones(Takers[AnyZone]):
 
     def _at_midnight(self, outlook: Outlook, drivers: Drivers) -> Floats:
         if np.isnan(self.nodes_c).any():
-            self.nodes_c = self._settled_c(drivers)
+            recent = outlook.recent_weather
+            self.nodes_c = self._settled_c(drivers if recent is None else self._drivers(outlook.ptus, recent))
         if not self.plan:
             return self.nodes_c
         now, midnight = (ptu - self.today.ptus.start for ptu in (outlook.now, outlook.ptus.start))
@@ -320,7 +321,7 @@ class Zones(Takers[AnyZone]):
         return expected_c + (np.clip(felt_c, lowest_c, highest_c) - felt_c)[:, None]
 
     def _settled_c(self, drivers: Drivers) -> Floats:
-        """The steady state under the first day's mean weather, held inside the band."""
+        """The steady state under a day's mean weather, held inside the band."""
         steady = self.network.steady()
         free_c = times(steady, drivers.inputs[:PTUS_PER_DAY].mean(axis=0))
         felt_c, given_c = (free_c * self.network.felt).sum(axis=1), self.parameter("initial_c")

@@ -130,3 +130,21 @@ def test_a_heat_shape_gives_about_its_annual_amount_in_a_real_year(shared):
 def test_a_senseless_building_is_refused(assets, message):
     with pytest.raises(ms.InputError, match=message):
         ms.load_scenario(scenario(*assets))
+
+
+def test_a_chp_that_is_limited_to_a_negative_use_is_refused(tmp_path):
+    times, path = pd.date_range("2023-01-01", "2023-01-20", freq="h", tz="UTC"), tmp_path / "net.csv"
+    pd.DataFrame({"time": times, "power_kw": np.where(times.hour == 12, -2, 1)}).to_csv(path, index=False)
+    chp = {"type": "chp", "power_kw": 3, "feeds_heat_pumps": False}
+    with pytest.raises(ms.InputError, match=r'home/chp: .* the meter of "load" has negative values'):
+        ms.run(scenario(ROOM, chp, {"type": "load", "meter": str(path)}, days=1))
+
+
+def test_a_thermostat_does_the_same_under_every_weather_forecast():
+    setup = scenario(ROOM | {"gains_kw": 1.8}, PUMP, start="2023-04-17", days=1, control="rule_based")
+    past, *others = (
+        ms.run(setup | {"forecast": {"weather": kind}}).table("assets", type="room").temperature_c.to_numpy()
+        for kind in ("past", "service", "perfect")
+    )
+    assert 20.1 < past[0] < 23.9
+    assert np.array(others) == approx(np.array([past, past]))
