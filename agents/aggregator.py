@@ -116,8 +116,9 @@ class Aggregator(mesa.Agent):
         if envelope is not None:
             after = ((0, 0), (0, HORIZON_PTUS - self._steps))
             weights = envelope.weights @ self.at_bus
-            lower_kw = np.pad(envelope.lower_kw, after, constant_values=-np.inf)
-            upper_kw = np.pad(envelope.upper_kw, after, constant_values=np.inf)
+            lower_kw, upper_kw = np.pad(envelope.lower_kw, after, "edge"), np.pad(envelope.upper_kw, after, "edge")
+            if not (isinstance(envelope, FlexOrder) and envelope.is_standing):
+                lower_kw[:, self._steps :], upper_kw[:, self._steps :] = -np.inf, np.inf
         if self.settings.limit_kw is not None and self.settings.kind == "commercial":
             limit_kw = np.full(HORIZON_PTUS, float(self.settings.limit_kw))
             weights = np.vstack([weights, np.ones(weights.shape[1])])

@@ -30,6 +30,8 @@ class Interventions:
     bought_kw: Floats
     bought_eur: Floats
     curtailed_kw: Floats
+    lost_kw: Floats
+    """The part of that which was generation. The rest is only put off, so it is not compensated."""
     change_kw: Floats
     """What both did to its consumption."""
 
@@ -92,12 +94,14 @@ class Dso(mesa.Agent):
         return [self.post.send(order) for order in self._market.orders()]
 
     def begin_day(self, steps: int) -> None:
-        self.today = Interventions(*np.zeros((4, steps, len(self._connection_kw))))
+        self.today = Interventions(*np.zeros((5, steps, len(self._connection_kw))))
 
     def sees_violation(self, net_kw: Floats) -> bool:
         return self.acts_in_real_time and self._by_building.is_violated(net_kw)
 
-    def relieve(self, step: int, flex: FlexNow, on_offer: Bools, day_ahead_eur_per_mwh: float) -> Dispatch:
+    def relieve(
+        self, step: int, flex: FlexNow, on_offer: Bools, generates: Bools, day_ahead_eur_per_mwh: float
+    ) -> Dispatch:
         """Within the PTU: buys from the devices `on_offer`, then curtails any device as the last resort."""
         desk = Desk.of(flex, self._connection_kw)
         if self._buys_intraday:
@@ -113,7 +117,9 @@ class Dso(mesa.Agent):
         if self._curtails:
             bought_kw = desk.change_kw
             desk.hold(self._by_building, True, day_ahead_eur_per_mwh)
-            self.today.curtailed_kw[step] = desk.by_building(np.abs(desk.change_kw - bought_kw))
+            forced_kw = desk.change_kw - bought_kw
+            self.today.curtailed_kw[step] = desk.by_building(np.abs(forced_kw))
+            self.today.lost_kw[step] = desk.by_building(np.maximum(forced_kw, 0) * generates)
         self.today.change_kw[step] = desk.by_building(desk.change_kw)
         return self.post.send(Dispatch(sender=DSO, recipient=flex.sender, change_kw=desk.change_kw))
 

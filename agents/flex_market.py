@@ -49,13 +49,14 @@ class Account:
     def request(self, lower_kw: Floats, upper_kw: Floats) -> FlexRequest:
         return FlexRequest(**self._envelope(lower_kw, upper_kw))
 
-    def order(self, lower_kw: Floats, upper_kw: Floats) -> FlexOrder:
+    def order(self, lower_kw: Floats, upper_kw: Floats, is_standing: bool = False) -> FlexOrder:
         return FlexOrder(
             **self._envelope(lower_kw, upper_kw),
             binding_lower_kw=self.binding_lower_kw[self._rows],
             binding_upper_kw=self.binding_upper_kw[self._rows],
             ordered_kw=self.ordered_kw,
             value_eur=self.value_eur,
+            is_standing=is_standing,
         )
 
     def buy(self, volume_kw: Floats, price_eur_per_mwh: float) -> None:
@@ -133,7 +134,7 @@ class FlexMarket:
         return [account.order(*own) for account, own in zip(self.accounts, self._ranges(), strict=True)]
 
     def contract_orders(self) -> list[FlexOrder]:
-        return [account.order(account.binding_lower_kw, account.binding_upper_kw) for account in self.accounts]
+        return [own.order(own.binding_lower_kw, own.binding_upper_kw, is_standing=True) for own in self.accounts]
 
     def _ranges(self) -> list[tuple[Floats, Floats]]:
         """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""

@@ -121,6 +121,6 @@ class DsoSettings(Settings):
     peak_until_hour: Hour = 21
     """When they end."""
     curtailment_eur_per_mwh: NonNegative = 200
-    """Compensation to a building for curtailed energy."""
+    """Compensation for curtailed generation. Demand that is put off gets none."""
     reinforcement_eur_per_kva_year: NonNegative = 25
     """The assumed yearly cost of adding a kVA to a line or transformer."""

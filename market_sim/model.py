@@ -184,7 +184,8 @@ class MarketModel(mesa.Model):
         self._aggregators_act(day, desk, active, signal, calls)
         if cast.dso.sees_violation(desk.net_kw):
             flex, price = cast.neighbourhood.flex_now(cast.dso.id, desk), float(day.day_ahead_eur_per_mwh[step])
-            cast.neighbourhood.obey([cast.dso.relieve(step, flex, cast.neighbourhood.on_offer, price)], desk)
+            relief = cast.dso.relieve(step, flex, cast.neighbourhood.on_offer, cast.stock.control.curtailable, price)
+            cast.neighbourhood.obey([relief], desk)
 
     def _aggregators_act(
         self,

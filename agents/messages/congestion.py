@@ -49,6 +49,8 @@ class FlexOrder(_Envelope):
     binding_upper_kw: Floats
     ordered_kw: Floats
     value_eur: Floats
+    is_standing: bool = False
+    """Whether the last PTU's range also holds after the delivery day, as that of a contract does."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -44,9 +44,9 @@ class FlexBooks:
             self.ledger.book("flex_share", self.party[aggregator.id], members, gains_eur * (1 - settings.kept_share))
             self._local_market(aggregator)
         dso = self.cast.dso
-        curtailed_mwh = dso.today.curtailed_kw[self.day.done].sum(axis=0) * MWH_PER_KW
-        compensation_eur = curtailed_mwh * dso.settings.curtailment_eur_per_mwh
-        self.ledger.book("curtailment", self.party[dso.id], np.arange(len(curtailed_mwh)), compensation_eur)
+        lost_mwh = dso.today.lost_kw[self.day.done].sum(axis=0) * MWH_PER_KW
+        compensation_eur = lost_mwh * dso.settings.curtailment_eur_per_mwh
+        self.ledger.book("curtailment", self.party[dso.id], np.arange(len(lost_mwh)), compensation_eur)
         return self._settlements
 
     def _balancing(self, aggregator: Aggregator) -> Floats:

@@ -183,15 +183,15 @@ def unmanaged():
 
 
 @pytest.mark.parametrize(
-    ("instrument", "category"),
-    [("flex_market", "congestion"), ("capacity_limit", "congestion"), ("curtailment", "curtailment")],
+    ("instrument", "pays"),
+    [("flex_market", True), ("capacity_limit", True), ("curtailment", False)],
 )
-def test_an_instrument_removes_the_overload_and_is_paid_for(instrument, category, unmanaged, check_books):
+def test_an_instrument_removes_the_overload_and_is_paid_for(instrument, pays, unmanaged, check_books):
     run = ms.run(ms.load_scenario(STREET, {"dso.congestion": instrument}))
     check_books(run)
     assert unmanaged.kpis["overload_kwh"] > 20
     assert run.kpis["overload_kwh"] < 0.1 * unmanaged.kpis["overload_kwh"]
-    assert run.parties[f"{category}_eur"]["dso"] < 0
+    assert (run.parties.net_eur["dso"] < run.parties.grid_losses_eur["dso"]) == pays
     assert (run.kpis["curtailed_kwh"] > 0) == (instrument == "curtailment")
 
 
@@ -263,3 +263,32 @@ def test_energy_and_money_add_up_under_any_mix_of_options(seed, check_books):
     for name in ("a", "b"):
         earned = run.parties.loc[name].drop(["role", "net_eur", "flex_share_eur"], errors="ignore").sum()
         assert run.parties.net_eur[name] == pytest.approx(0.2 * earned, abs=1e-9)
+
+
+def test_curtailed_generation_is_compensated():
+    roof = {"id": "roof", "assets": [{"type": "pv", "peak_kw": 100}]}
+    scenario = {"start": "2023-06-15", "days": 2, "control": "rule_based", "grid": {"transformer_kva": 20}}
+    run = ms.run(scenario | {"dso": {"congestion": "curtailment"}, "buildings": [roof]})
+    assert run.kpis["spilled_kwh"] > 50
+    assert run.parties.curtailment_eur["roof"] == pytest.approx(run.kpis["spilled_kwh"] * 0.2)
+
+
+def test_a_capacity_contract_is_also_planned_for_after_midnight(price_files):
+    """The car needs 60 kWh by 04:00. Nights are cheap, but only 40 kWh fit under the contract after midnight."""
+    car = {"type": "ev", "arrival_hour": 18, "departure_hour": 4, "days": "all", "power_kw": 22}
+    car |= {"capacity_kwh": 100, "session_kwh": 54}
+    values = {"days": 3, "grid.transformer_kva": 10, "grid.power_factor": 1, "dso.congestion": "capacity_limit"}
+    run = site(price_files(lambda times: np.where(times.hour < 4, 10.0, 100.0)), [car], values | {"dso.margin": 0})
+    assert run.kpis["import_kwh"] >= 40 + 2 * 60
+    # The run starts at midnight, so the first night has no evening to charge in.
+    assert run.kpis["ev_shortfall_kwh"] == pytest.approx(54 - 40 * 0.9)
+    assert run.kpis["overload_kwh"] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_flex_market_clears_a_winter_week_of_the_district(check_books):
+    free, managed = (ms.run(ms.load_scenario("district", {"dso.congestion": way})) for way in ("none", "flex_market"))
+    check_books(managed)
+    assert free.kpis["overload_kwh"] > 50
+    assert managed.kpis["overload_kwh"] <= 0.1 * free.kpis["overload_kwh"]
+    assert managed.kpis["curtailed_kwh"] == 0
