@@ -69,7 +69,7 @@ class Joint:
         """The columns that measure how far a soft limit is broken."""
         self._exclusive = np.zeros((0, 2), dtype=np.int64)
         self._cost, self._held = np.zeros((2, 0))
-        self._only_objective_changed = False
+        self._is_still_feasible = False
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
@@ -129,6 +129,12 @@ class Joint:
             self.upper[columns] = upper
         self._send_bounds(columns, self.lower[columns], self.upper[columns])
 
+    def release(self, columns: Ints) -> None:
+        """Lifts upper bounds. The last solution stays feasible, which makes the next solve short."""
+        was_feasible = self._is_still_feasible
+        self.bound(columns, upper=np.inf)
+        self._is_still_feasible = was_feasible
+
     def take_as_given(self, block: Block, columns: Ints, values: Floats) -> None:
         """Fixes variables, and drops the constraints among them: they may have been solved from another start."""
         self.bound(columns, values, values)
@@ -186,7 +192,7 @@ class Joint:
     def _solve(self) -> None:
         highs = self._highs
         highs.setOptionValue("solver", "ipm" if self._interior_point else "simplex")
-        highs.setOptionValue("simplex_strategy", _PRIMAL if self._only_objective_changed else _DUAL)
+        highs.setOptionValue("simplex_strategy", _PRIMAL if self._is_still_feasible else _DUAL)
         highs.run()
         if highs.getModelStatus() not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
             highs.clearSolver()
@@ -194,7 +200,7 @@ class Joint:
             highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise SolveError(f"{self.owner} has no solution: {highs.modelStatusToString(highs.getModelStatus())}")
-        self._interior_point, self._only_objective_changed = False, True
+        self._interior_point, self._is_still_feasible = False, True
         self.values = np.clip(np.array(highs.getSolution().col_value), self.lower, self.upper)
 
     def _set_cost(self, objective: Linear) -> None:
@@ -207,7 +213,7 @@ class Joint:
         if len(columns):
             distinct, first = np.unique(columns, return_index=True)
             self._highs.changeColsBounds(len(distinct), distinct.astype(np.int32), lower[first], upper[first])
-            self._only_objective_changed = False
+            self._is_still_feasible = False
 
     def _add_rows(self, rows: Linear, lower: ArrayLike, upper: ArrayLike) -> None:
         matrix, count = rows.matrix(len(self.lower)), len(rows)
@@ -215,7 +221,7 @@ class Joint:
         low, high = _spread(lower, count) - rows.constant, _spread(upper, count) - rows.constant
         starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._check(self._highs.addRows(count, low, high, matrix.nnz, starts, columns, matrix.data))
-        self._only_objective_changed = False
+        self._is_still_feasible = False
 
     @staticmethod
     def _check(status: highspy.HighsStatus) -> None:

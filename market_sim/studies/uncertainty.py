@@ -108,13 +108,11 @@ class _Tree:
         self.eur_per_kw = [premium / 1000 * period.step_h for premium in premiums]
         self.cost_eur = add_up([s.objective_eur * p for s, p in zip(self.schedules, self.chances, strict=True)])
 
-    def state_purchase(self) -> Linear:
-        purchase_kw = self.joint.variables(self.period.steps, lower=-np.inf)
+    def state_deviations(self, purchase_kw: Linear) -> None:
         for schedule, chance in zip(self.schedules, self.chances, strict=True):
             shortage_kw, surplus_kw = self.joint.variables(schedule.steps), self.joint.variables(schedule.steps)
             self.joint.equal(schedule.net_kw, purchase_kw + shortage_kw - surplus_kw)
             self.cost_eur += (shortage_kw * self.eur_per_kw[0] + surplus_kw * self.eur_per_kw[1]).sum() * chance
-        return purchase_kw
 
     def solve(self, purchase_kw: Linear | None) -> Result:
         self.joint.minimise(self.cost_eur)
@@ -145,11 +143,13 @@ def _solve(
     full = tree.solve(None)
     ticker.tick()
     tree.joint.hold_breaches()
-    purchase_kw, for_the_mean_kw = tree.state_purchase(), _mean_purchase_kw(period, branches, limits)
-    tree.joint.bound(purchase_kw.column, for_the_mean_kw, for_the_mean_kw)
+    # As changes to the purchase for the mean, so that the last solve starts from a feasible plan.
+    more_kw, less_kw = (tree.joint.variables(period.steps, upper=0.0) for _ in range(2))
+    purchase_kw = more_kw - less_kw + _mean_purchase_kw(period, branches, limits)
+    tree.state_deviations(purchase_kw)
     mean_value = tree.solve(purchase_kw)
     ticker.tick()
-    tree.joint.bound(purchase_kw.column, -np.inf, np.inf)
+    tree.joint.release(purchase_kw.column)
     # Removing unphysical flows is a heuristic, so a strategy may do better by copying one that knows less.
     two_stage = min(tree.solve(purchase_kw), mean_value, key=lambda result: tree.expected_eur(tree.settled(result)))
     full = min(full, dataclasses.replace(two_stage, purchase_kw=two_stage.net_kw), key=tree.expected_eur)
