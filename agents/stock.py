@@ -14,7 +14,7 @@ from agents.desk import Desk
 from agents.forecasts import Outlook
 from agents.home_control import HomeControl
 from agents.plant import Plant
-from agents.site import Site
+from agents.site import UNLIMITED_KW, Site
 from agents.timeline import HORIZON_PTUS
 
 
@@ -34,11 +34,9 @@ class Stock:
         self.plant = Plant.of(self.groups)
         self.flexible = [group for group in self.groups if type(group).flexibility is not Units.flexibility]
         self.control = HomeControl(sites, self.flexible)
-        self._feeding_by_chance = [
-            group
-            for group in self.groups
-            if isinstance(group, Evs) and any(fleet.v2g and not fleet.has_fixed_hours for fleet in group.assets)
-        ]
+        cars = next((group for group in self.groups if isinstance(group, Evs)), None)
+        self._feeding_by_chance = cars if cars and any(a.v2g and not a.has_fixed_hours for a in cars.assets) else None
+        self._limited_cars = cars if cars and (self.control.connection_kw[cars.building] < UNLIMITED_KW).any() else None
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
         self.next_planned_kw = np.zeros((len(sites), HORIZON_PTUS))
         self.log: list[dict[str, Floats]] = []
@@ -71,6 +69,8 @@ class Stock:
         self.control.begin_day(self.timeline, today, network_eur_per_mwh, self.planned_kw)
         for group in self.groups:
             group.begin_day(today)
+        if cars := self._limited_cars:
+            cars.share_connections(self.control.connection_kw, self.planned_kw)
         if self.plant is not None:
             self.plant.begin_day(today)
         self.log = [{name: np.zeros((steps, group.count)) for name in _logged(group)} for group in self.groups]
@@ -81,9 +81,11 @@ class Stock:
             group.propose(step)
         if self.plant is not None:
             self.plant.balance(step)
-        for cars in self._feeding_by_chance:
+        if cars := self._feeding_by_chance:
             cars.feed_less(self.control.unwanted_export_kw(step, self.consumption_kw(ELECTRICITY)))
         net_kw = self.consumption_kw(ELECTRICITY)
+        if cars := self._limited_cars:
+            cars.over_connection_kw = (net_kw - self.control.connection_kw)[cars.building]
         self.desk = None
         if needs_flex or self.control.must_act(step, net_kw):
             self.desk = self.control.act(step, net_kw, [group.flexibility(step) for group in self.flexible])

@@ -155,6 +155,9 @@ class Evs(Units[Ev], of=Ev):
         self.car_owed_kwh, self.car_leaves = np.zeros(sum(self._rows)), np.zeros(sum(self._rows), dtype=np.int64)
         self.car_pace = np.ones(sum(self._rows))
         self._plug_in(self.cars.under_way(0))
+        self._connection_room_kw: Floats | None = None
+        self.over_connection_kw = np.zeros(self.count)
+        """Per fleet: how far this PTU's proposals take its building over its connection."""
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         first = outlook.now if self.plan else outlook.ptus.start
@@ -182,6 +185,12 @@ class Evs(Units[Ev], of=Ev):
         self._arrivals = self.cars.arriving_on(today.day)
         self._arrival_ptus = set(self._arrivals.arrives.tolist())
 
+    def share_connections(self, connection_kw: Floats, planned_kw: Floats) -> None:
+        """Sets what today's cars can count on: their building's connection, less the mean of its other planned use."""
+        own_kw = np.zeros_like(planned_kw)
+        np.add.at(own_kw, self.building, self.plan["electricity_kw"][:, : planned_kw.shape[1]])
+        self._connection_room_kw = np.maximum(connection_kw - np.maximum(planned_kw - own_kw, 0).mean(axis=1), 0)
+
     def propose(self, step: int) -> None:
         cars, ptu = self.cars, self.today.ptus.start + step
         if ptu in self._arrival_ptus:
@@ -192,7 +201,7 @@ class Evs(Units[Ev], of=Ev):
         self._least_kw = self._power_to_store(np.minimum(owed - cars.deepest_kwh, 0))
         self._on_time_kw = np.maximum(self._power_to_store(owed - cars.stores_kwh * left), self._least_kw)
         wanted_kw = np.where(cars.rule_based, cars.power_kw, self._steering.power_kw(step, owed, left, self.car_pace))
-        self._car_kw = np.minimum(np.maximum(wanted_kw, self._on_time_kw), self._most_kw)
+        self._car_kw = np.minimum(np.maximum(wanted_kw, self._safe_kw()), self._most_kw)
         self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
 
     def feed_less(self, unwanted_kw: Floats) -> None:
@@ -208,7 +217,9 @@ class Evs(Units[Ev], of=Ev):
         self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
 
     def flexibility(self, step: int) -> Flex | None:
-        """Charging that a car needs to leave on time is on offer only where it is most of what the fleet could drop."""
+        """Charging that a car needs to leave on time is on offer only where it is most of what the fleet could drop,
+        or where the connection cannot be held without it.
+        """
         if not self._plugged.any():
             return None
         cars, power_kw = self.cars, self._car_kw
@@ -222,7 +233,7 @@ class Evs(Units[Ev], of=Ev):
         up_price = cars.by_fleet(free_kw * refill + fed_kw * cycling) / np.maximum(free, NEGLIGIBLE)
         down_value = down_kw * np.minimum(saved, refill) - beyond_target_kw * cycling
         down_price = cars.by_fleet(down_value) / np.maximum(down, NEGLIGIBLE)
-        is_pressed = needed > free
+        is_pressed = np.maximum(needed, self.over_connection_kw) > free
         up_price = np.where(is_pressed, self._shortfall_eur_per_mwh, up_price)
         return Flex(free + needed * is_pressed, down, up_price, down_price)
 
@@ -242,6 +253,18 @@ class Evs(Units[Ev], of=Ev):
         self.ev_charged_kwh, self.ev_fed_kwh = cars.by_fleet(charged_kwh), cars.by_fleet(fed_kwh)
         self.wear_eur = cars.by_fleet(fed_kwh * cars.wear_eur_per_mwh) / 1000
         self.owed_kwh, self.plugged_cars = cars.by_fleet(self.car_owed_kwh), cars.by_fleet(self._plugged * 1.0)
+
+    def _safe_kw(self) -> Floats:
+        """The least with which a car leaves on time. One that the plan may not know counts on its part of the room."""
+        cars, room_kw = self.cars, self._connection_room_kw
+        if room_kw is None:
+            return self._on_time_kw
+        asking_kw = np.bincount(
+            self.building, cars.by_fleet(cars.power_kw * (self.car_owed_kwh > NEGLIGIBLE)), len(room_kw)
+        )
+        part = np.minimum(room_kw / np.maximum(asking_kw, NEGLIGIBLE), 1)[self.building[cars.fleet]]
+        early_kw = self._power_to_store(self.car_owed_kwh - cars.stores_kwh * part * self._left)
+        return np.where(cars.fixed | (part == 1), self._on_time_kw, np.maximum(early_kw, self._on_time_kw))
 
     def _plug_in(self, new: Sessions) -> None:
         self.car_owed_kwh[new.car], self.car_leaves[new.car] = new.owed_kwh, new.leaves

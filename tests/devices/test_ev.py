@@ -218,3 +218,21 @@ def test_a_car_feeds_only_what_the_plan_puts_back_before_it_leaves(scenario):
     steering = Steering(group.cars, plan | {"paced": power_kw * 0}, np.array([300.0, 290, 280, 50, 50, 100]))
     fed_kw = [-steering.power_kw(0, np.zeros(1), np.array([left]), np.ones(1))[0] for left in (2, 3, 4)]
     assert fed_kw == pytest.approx([0, 11 * 0.81, 11])
+
+
+def test_a_fleet_on_a_small_connection_starts_early_enough(simulate):
+    # The last hours of the night are the cheapest, and far too few for all cars through 35 kW.
+    fleet, prices = {"type": "ev", "cars": 25}, {5: 20, 6: 10, 7: 0}
+    kpis, table = simulate(fleet, prices=prices, days=4, building={"connection_kw": 35})
+    assert table.electricity_kwh.max() == pytest.approx(35 * PTU_H)
+    assert kpis["ev_shortfall_kwh"] < 0.01 * kpis["ev_charged_kwh"]
+
+
+def test_a_connection_holds_where_more_charging_could_wait_than_must_go_on(scenario):
+    # Two cars that leave too soon need 22 kW, and three that could wait take 33, all through 15 kW.
+    setup = scenario({"type": "ev", "cars": 5, "chance": 0}, building={"connection_kw": 15}, control="rule_based")
+    model = market_sim.MarketModel(setup)
+    (group,) = model.cast.stock.groups
+    group.car_owed_kwh[:], group.car_leaves[:] = 20, model.ptu + np.array([4, 4, 60, 60, 60])
+    model.step()
+    assert group.flow_kw["electricity"] == pytest.approx([15])
