@@ -33,6 +33,10 @@ class Site:
     def has_peak_charge(self) -> bool:
         return self.terms.tariff.peak_eur_per_kw_month > 0 and not self.rule_based
 
+    @property
+    def has_one_price(self) -> bool:
+        return self.terms.tariff.type == "fixed" and not self.has_peak_charge
+
     def structure(self) -> Hashable:
         return (self.has_peak_charge, *(asset.structure() for asset in self.assets))
 

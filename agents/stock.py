@@ -26,7 +26,7 @@ class Stock:
     def __init__(self, sites: Sequence[Site], environment: Environment) -> None:
         self.sites, self.timeline = sites, environment.timeline
         placed = [
-            Placed(asset, index, site.id, site.rule_based, site.assets, site.terms.gas_eur_per_mwh)
+            Placed(asset, index, site.id, site.rule_based, site.assets, site.terms.gas_eur_per_mwh, site.has_one_price)
             for index, site in enumerate(sites)
             for asset in site.assets
         ]

@@ -131,6 +131,8 @@ class Placed(Generic[AnyAsset]):
     rule_based: bool
     building_assets: Sequence[Asset] = ()
     gas_eur_per_mwh: float = 0.0
+    has_one_price: bool = False
+    """Whether power costs it the same at all hours, so that nothing is gained by waiting for the night."""
 
 
 class Units(Generic[AnyAsset]):

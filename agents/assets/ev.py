@@ -147,7 +147,8 @@ class Evs(Units[Ev], of=Ev):
         super().__init__(placed, environment)
         # Cars with fixed hours are alike, so one row serves them all.
         self._rows = [1 if fleet.has_fixed_hours else max(fleet.cars, 1) for fleet in self.assets]
-        self.cars = Cars(self.assets, self.rule_based, self._rows, self.timeline, self._draws_on)
+        self._has_one_price = np.array([unit.has_one_price for unit in placed])
+        self.cars = Cars(self.assets, self.rule_based, self._rows, self.timeline, self._draws_on, self._has_one_price)
         self._fixed: Bools = self.parameter("has_fixed_hours") > 0
         self._shortfall_eur_per_mwh = self.parameter("shortfall_eur_per_mwh")
         self._typical, self._typical_of = self._typical_cars()
@@ -303,15 +304,16 @@ class Evs(Units[Ev], of=Ev):
 
     def _typical_cars(self) -> tuple[Cars, list[int]]:
         """What can be expected of one car, worked out once for all whose batteries are within some 10% in size."""
-        kinds: dict[tuple[Ev, bool], int] = {}
+        kinds: dict[tuple[Ev, bool, bool], int] = {}
         kind_of = []
-        for fleet, by_rule in zip(self.assets, self.rule_based.tolist(), strict=True):
+        for fleet, by_rule, flat in zip(self.assets, self.rule_based, self._has_one_price, strict=True):
             size = float(60 * 1.2 ** np.round(np.log(fleet.capacity_kwh / 60) / np.log(1.2)))
             one = fleet.model_copy(update={"id": None, "cars": 1, "capacity_kwh": size})
-            kind_of.append(0 if fleet.has_fixed_hours else kinds.setdefault((one, by_rule), len(kinds)))
+            kind_of.append(0 if fleet.has_fixed_hours else kinds.setdefault((one, by_rule, flat), len(kinds)))
 
         def draws_on(day: int) -> Floats:
             return np.tile(evenly_spread(TYPICAL_CARS, self.timeline.date(day).toordinal()), (len(kinds), 1))
 
-        fleets, rule_based = [one for one, _ in kinds], np.array([by_rule for _, by_rule in kinds], dtype=bool)
-        return Cars(fleets, rule_based, [TYPICAL_CARS] * len(kinds), self.timeline, draws_on), kind_of
+        fleets = [kind[0] for kind in kinds]
+        rule_based, one_price = np.array([kind[1:] for kind in kinds], dtype=bool).reshape(-1, 2).T
+        return Cars(fleets, rule_based, [TYPICAL_CARS] * len(kinds), self.timeline, draws_on, one_price), kind_of

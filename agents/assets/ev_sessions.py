@@ -52,6 +52,7 @@ class Cars:
         rows: Sequence[int],
         timeline: Timeline,
         draws_on: Callable[[int], Floats],
+        has_one_price: Bools | bool = False,
     ) -> None:
         self.fleet_count, self.timeline, self._draws_on = len(fleets), timeline, draws_on
         self.fleet: Ints = np.repeat(np.arange(len(fleets)), np.array(rows, dtype=np.int64))
@@ -61,6 +62,7 @@ class Cars:
 
         self.weight = each("cars") / np.array(rows)[self.fleet]
         self.rule_based: Bools = rule_based[self.fleet]
+        self._never_waits: Bools = (rule_based | has_one_price)[self.fleet]
         self.power_kw, self.wear_eur_per_mwh = each("power_kw"), each("wear_eur_per_mwh")
         self.charge_efficiency, self.discharge_efficiency = each("charge_efficiency"), each("discharge_efficiency")
         self.feed_kw = self.power_kw * each("v2g") * ~self.rule_based
@@ -100,8 +102,8 @@ class Cars:
     def under_way(self, day: int) -> Sessions:
         """The sessions that a run starting on `day` inherits, in the state that their control usually leaves them in.
 
-        Rule-based cars have charged since they arrived, and the others have waited for the night. A run therefore
-        inherits about as much as it leaves undone at its end.
+        Under a rule or a single price, cars have charged since they arrived. The others have waited for the night.
+        A run therefore inherits about as much as it leaves undone at its end.
         """
         midnight = self.timeline.ptus(day).start
         earlier = self.arriving(self.timeline.ptus(day - LONGEST_STAY_DAYS).start, midnight)
@@ -109,7 +111,7 @@ class Cars:
         stores_kwh = self.stores_kwh[earlier.car]
         at_once = np.maximum(earlier.owed_kwh - stores_kwh * (midnight - earlier.arrives), 0)
         waiting = np.clip(stores_kwh * (earlier.leaves - midnight), at_once, earlier.owed_kwh)
-        owed_kwh = np.where(self.rule_based[earlier.car], at_once, waiting)
+        owed_kwh = np.where(self._never_waits[earlier.car], at_once, waiting)
         return Sessions(earlier.car, np.full_like(earlier.arrives, midnight), earlier.leaves, owed_kwh)
 
     def pace(self, sessions: Sessions) -> Floats:

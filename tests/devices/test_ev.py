@@ -236,3 +236,10 @@ def test_a_connection_holds_where_more_charging_could_wait_than_must_go_on(scena
     group.car_owed_kwh[:], group.car_leaves[:] = 20, model.ptu + np.array([4, 4, 60, 60, 60])
     model.step()
     assert group.flow_kw["electricity"] == pytest.approx([15])
+
+
+def test_at_a_fixed_price_a_plan_inherits_no_more_charging_than_the_rule(simulate):
+    # It arrives at 18:00 and is full by 20:00, so a day holds one session under either control.
+    car, tariff = COMMUTER | {"arrival_hour": 18, "departure_hour": 7}, {"type": "fixed", "price_eur_per_mwh": 300}
+    for control in ("optimised", "rule_based"):
+        assert simulate(car, tariff=tariff, control=control)[0]["ev_charged_kwh"] == pytest.approx(18 / 0.9)
