@@ -27,6 +27,22 @@ def hours_of(table, column="electricity_kwh"):
     return sums[sums.abs() > 1e-6].to_dict()
 
 
+def test_flat_panels_give_their_rating_less_heat_and_losses(scenario):
+    # 800 W/m2 in still air of 20 C warms the cells by 800 / 25 K, to 27 K over their rating.
+    panels = {"type": "pv", "peak_kw": 10, "tilt_deg": 0}
+    model = market_sim.MarketModel(scenario(panels, panels | {"inverter_ratio": 0.5}, start="2023-06-21"))
+    noon, one = model.ptu + 54, np.ones(1)
+    weather = model.inputs.weather[noon : noon + 1]
+    weather = replace(weather, temperature_c=20 * one, ghi_w_per_m2=800 * one, wind_m_per_s=0 * one)
+    expected = [10 * 0.8 * (1 - 0.004 * 27) * 0.86, 5]
+    assert model.cast.stock.groups[0].available_kw(weather)[:, 0] == pytest.approx(expected)
+
+
+def test_a_battery_counts_its_cycles_and_wear(simulate):
+    kpis, _ = simulate({"type": "battery", "capacity_kwh": 10, "power_kw": 20}, prices={3: 10, 19: 300})
+    assert (kpis["battery_cycles"], kpis["wear_eur"]) == pytest.approx((1, 9.5 * 0.02))
+
+
 def test_wind_follows_its_curve_at_hub_height(scenario):
     # From 10 m to 160 m at a shear of 0.25, the wind doubles.
     turbine = {"type": "wind", "rated_kw": 1000, "hub_height_m": 160, "shear": 0.25, "rated_m_per_s": 12}
@@ -138,7 +154,7 @@ class Interrupted(Exception):
 
 @pytest.mark.parametrize("start", CLOCK_CHANGES)
 def test_a_resumed_run_equals_an_uninterrupted_one(scenario, tmp_path, monkeypatch, start):
-    monkeypatch.setattr("market_sim.runner.DAYS_PER_PART", 1)
+    monkeypatch.setattr("market_sim.runner.CHECKPOINT_DAYS", 1)
     balancing = [{"id": "brp", "balancing": "two_way"}]
     setup = scenario(*ALL, prices={4: -50, 19: 300}, start=start, days=4, brps=balancing, building={"count": 2})
 

@@ -221,10 +221,10 @@ def test_a_car_feeds_only_what_the_plan_puts_back_before_it_leaves(scenario):
 
 
 def test_a_fleet_on_a_small_connection_starts_early_enough(simulate):
-    # The last hours of the night are the cheapest, and far too few for all cars through 35 kW.
-    fleet, prices = {"type": "ev", "cars": 25}, {5: 20, 6: 10, 7: 0}
-    kpis, table = simulate(fleet, prices=prices, days=4, building={"connection_kw": 35})
-    assert table.electricity_kwh.max() == pytest.approx(35 * PTU_H)
+    # Each hour after 18:00 is cheaper than the last, so all would wait, but together they get only 25 kW.
+    fleet, prices = {"type": "ev", "cars": 25}, {hour: 100 - 3 * ((hour - 18) % 24) for hour in range(24)}
+    kpis, table = simulate(fleet, prices=prices, days=4, building={"connection_kw": 25})
+    assert table.electricity_kwh.max() == pytest.approx(25 * PTU_H)
     assert kpis["ev_shortfall_kwh"] < 0.01 * kpis["ev_charged_kwh"]
 
 
