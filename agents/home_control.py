@@ -8,6 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import Flex, Today, Units
 from agents.desk import DOWN, TOLERANCE_KW, UP, Desk
+from agents.merit import take_cheapest_by_group
 from agents.site import Site
 from agents.tariffs import Rates, Terms
 from agents.timeline import Timeline
@@ -16,7 +17,7 @@ AT_ZERO_KW = 1e-4
 
 
 class HomeControl:
-    """Keeps the meter on the planned side of zero, curtails at negative prices, and guards the connection."""
+    """Keeps the meter on the planned side of zero, curtails at negative prices, and guards connection and peak."""
 
     def __init__(self, sites: Sequence[Site], flexible: Sequence[Units[Any]]) -> None:
         self.sites = sites
@@ -33,8 +34,20 @@ class HomeControl:
             for trait in ("shifts_energy", "follows_meter", "curtailable")
         )
         self._has_storage = np.bincount(self.building, self.follows_meter, len(sites)) > 0
+        self._pays_for_peak = np.array([site.has_peak_charge for site in sites])
+        self._guards_peaks = bool(self._pays_for_peak.any())
 
-    def begin_day(self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats) -> None:
+    def begin_day(
+        self,
+        timeline: Timeline,
+        today: Today,
+        network_eur_per_mwh: Floats,
+        planned_kw: Floats,
+        billed_peak_kw: Floats | float,
+    ) -> None:
+        self._peak_kw = np.where(
+            self._pays_for_peak, np.maximum(planned_kw.max(axis=1, initial=0.0), billed_peak_kw), np.inf
+        )
         wholesale = today.day_ahead_eur_per_mwh
         buying, selling = self._by_building(
             lambda terms: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh)
@@ -75,7 +88,7 @@ class HomeControl:
         return np.maximum(-net_kw, 0) * self._avoids_export[step]
 
     def must_act(self, step: int, net_kw: Floats) -> bool:
-        return bool(self._has_work[step] or (np.abs(net_kw) > self.connection_kw).any())
+        return bool(self._has_work[step] or self._guards_peaks or (np.abs(net_kw) > self.connection_kw).any())
 
     def act(self, step: int, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
         desk = self._desk(net_kw, offers)
@@ -85,9 +98,18 @@ class HomeControl:
             desk.move_buildings(np.maximum(self._curtail_to_kw[step] - desk.net_kw, 0), self.curtailable)
         if (np.abs(desk.net_kw) > self.connection_kw + TOLERANCE_KW).any():
             desk.move_buildings(np.clip(desk.net_kw, -self.connection_kw, self.connection_kw) - desk.net_kw)
+        if self._guards_peaks:
+            self._guard_peak(desk)
         if self._is_retail:
             self._add_retail_terms(step, desk, offers)
         return desk
+
+    def _guard_peak(self, desk: Desk) -> None:
+        """Batteries hold the peak that is billed or planned anyway, and no one is offered room above it."""
+        desk.move_buildings(np.minimum(self._peak_kw - desk.net_kw, 0), self.follows_meter)
+        self._peak_kw = np.maximum(self._peak_kw, desk.net_kw)
+        room_kw = self._peak_kw - desk.net_kw
+        desk.room_kw[DOWN] = take_cheapest_by_group(desk.room_kw[DOWN], desk.cost(DOWN), self.building, room_kw)
 
     def _desk(self, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
         up_kw, down_kw, up_price, down_price = table = np.zeros((4, len(self.building)))

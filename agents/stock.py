@@ -63,10 +63,10 @@ class Stock:
                         values[row] = schedule[scope + name]
             group.next_plan = plan
 
-    def begin_day(self, today: Today, network_eur_per_mwh: Floats) -> None:
+    def begin_day(self, today: Today, network_eur_per_mwh: Floats, billed_peak_kw: Floats | float = 0.0) -> None:
         steps = today.ptus.stop - today.ptus.start
         self.planned_kw = self.next_planned_kw[:, :steps]
-        self.control.begin_day(self.timeline, today, network_eur_per_mwh, self.planned_kw)
+        self.control.begin_day(self.timeline, today, network_eur_per_mwh, self.planned_kw, billed_peak_kw)
         for group in self.groups:
             group.begin_day(today)
         if cars := self._limited_cars:

@@ -165,7 +165,7 @@ class MarketModel(mesa.Model):
         cast, ptus = self.cast, self.timeline.ptus(day)
         today = Today(day, ptus, self.inputs.weather[ptus], self.market.day_ahead_eur_per_mwh[ptus].copy())
         network_eur_per_mwh = cast.dso.network_tariff_eur_per_mwh(ptus)
-        cast.stock.begin_day(today, network_eur_per_mwh)
+        cast.stock.begin_day(today, network_eur_per_mwh, self.settlement.billed_peak_kw(day))
         cast.dso.begin_day(ptus.stop - ptus.start)
         for aggregator in cast.aggregators:
             aggregator.begin_day(today.day_ahead_eur_per_mwh)

@@ -39,16 +39,16 @@ class Settlement:
         return ledger, FlexBooks(self.cast, self.party, ledger, day).book()
 
     def close(self, day: Day) -> None:
-        self.month_peak_kw = np.maximum(self._billed_peak_kw(day.number), day.net_kw.max(axis=0))
+        self.month_peak_kw = np.maximum(self.billed_peak_kw(day.number), day.net_kw.max(axis=0))
 
     def expected_peak_kw(self, delivery_day: int, today: Day | None) -> Floats:
         """The month's peak that each building expects to have been billed for by the delivery day."""
         if today is None or self.timeline.date(delivery_day).day == 1:
             return np.zeros(len(self._buildings))
         today_kw = np.concatenate([today.net_kw[today.done], today.planned_kw[today.steps :]])
-        return np.maximum(self._billed_peak_kw(today.number), today_kw.max(axis=0))
+        return np.maximum(self.billed_peak_kw(today.number), today_kw.max(axis=0))
 
-    def _billed_peak_kw(self, day: int) -> Floats:
+    def billed_peak_kw(self, day: int) -> Floats:
         return self.month_peak_kw * (self.timeline.date(day).day != 1)
 
     def _wholesale(self, ledger: Ledger, day: Day) -> None:
@@ -77,7 +77,7 @@ class Settlement:
         ledger.book(
             "network_tariff", self._buildings, dso, day.network_eur_per_mwh[day.done] @ imported_kw * MWH_PER_KW
         )
-        rise_kw = np.maximum(imported_kw.max(axis=0) - self._billed_peak_kw(day.number), 0)
+        rise_kw = np.maximum(imported_kw.max(axis=0) - self.billed_peak_kw(day.number), 0)
         eur_per_kw = self._each("peak_eur_per_kw_month") * month_fraction(self.timeline, day.number)
         ledger.book("peak_charge", self._buildings, dso, rise_kw * eur_per_kw)
 

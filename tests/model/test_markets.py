@@ -292,3 +292,17 @@ def test_the_flex_market_clears_a_winter_week_of_the_district(check_books):
     assert free.kpis["overload_kwh"] > 50
     assert managed.kpis["overload_kwh"] <= 0.1 * free.kpis["overload_kwh"]
     assert managed.kpis["curtailed_kwh"] == 0
+
+
+def test_no_deviation_raises_a_peak_that_is_charged(price_files):
+    data = price_files(flat, lambda times: np.where(times.hour == 8, -1000.0, 100.0))
+    assets, values = [{"type": "load", "profile": "flat", "annual_kwh": 8760}, STORE], {"brps.brp.balancing": "two_way"}
+    free, charged = (site(data, assets, values | {"tariff.peak_eur_per_kw_month": eur}) for eur in (0, 5))
+    assert (free.kpis["peak_import_kw"], charged.kpis["peak_import_kw"]) == pytest.approx((41, 1))
+
+
+def test_a_battery_holds_the_planned_peak_against_random_demand(price_files):
+    assets = [{"type": "load", "annual_kwh": 20000}, STORE | {"initial_soc": 1, "wear_eur_per_mwh": 500}]
+    free, charged = (site(price_files(flat), assets, {"tariff.peak_eur_per_kw_month": eur}).meters for eur in (0, 0.1))
+    assert free.net_kwh.max() > free.planned_kwh.max()
+    assert charged.net_kwh.max() == pytest.approx(charged.planned_kwh.max())
