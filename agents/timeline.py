@@ -33,8 +33,8 @@ class Timeline:
         self.quarter: Ints = np.asarray(local.hour * PTUS_PER_HOUR + local.minute // 15, dtype=np.int64)
         """Quarter-hour on the local clock, 0 to 95."""
         self.hour: Floats = self.quarter.astype(float) * PTU_H
-        self.weekday: Ints = np.asarray(local.weekday, dtype=np.int64)
-        self.day_of_year: Ints = np.asarray(local.dayofyear, dtype=np.int64)
+        self.weekday: Ints = np.asarray(local.day_of_week, dtype=np.int64)
+        self.day_of_year: Ints = np.asarray(local.day_of_year, dtype=np.int64)
         self.holidays = holidays.country_holidays("NL", years=range(dates[0].year, dates[-1].year + 1))
         is_holiday = np.array([midnight.date() in self.holidays for midnight in dates])
         self.working_day: Bools = (self.weekday < 5) & ~is_holiday[self.day + HISTORY_DAYS]

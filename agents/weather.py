@@ -27,7 +27,7 @@ class Sun:
         position = solarposition.get_solarposition(times + HALF_PTU, latitude, longitude)
         zenith = position["apparent_zenith"]
         clear = clearsky.haurwitz(zenith)["ghi"].to_numpy()
-        return cls(zenith.to_numpy(), position["azimuth"].to_numpy(), times.dayofyear.to_numpy(float), clear)
+        return cls(zenith.to_numpy(), position["azimuth"].to_numpy(), times.day_of_year.to_numpy(float), clear)
 
     def __getitem__(self, ptus: slice) -> "Sun":
         return Sun(*(getattr(self, field.name)[ptus] for field in fields(self)))

@@ -50,8 +50,8 @@ class Run:
         except (pa.ArrowException, OSError) as error:
             cause = str(error).splitlines()[0][:200]
             raise InputError(f"{self.folder or 'this run'}: cannot read the table {name}: {cause}") from None
-        frame = table.to_pandas()
-        return frame.astype(dict.fromkeys(frame.select_dtypes("category").columns, object))
+        as_text = [f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+        return table.cast(pa.schema(as_text)).to_pandas()
 
     @property
     def kpis(self) -> dict[str, float | None]:

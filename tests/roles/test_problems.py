@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 import market_sim as ms
 from agents.allocation import Limits, Offers, shares_from_offers
 from agents.balancing import deviation_kw
-from agents.lp import Problem, Solver, solve_plain
+from agents.lp import Problem, Solver, solve_plain, total
 from agents.merit import take_cheapest, take_cheapest_by_group
 from agents.messages.market import ImbalanceSignal
 from agents.nomination import nomination_numbers, state_nomination
@@ -59,9 +59,7 @@ def test_a_merit_order_equals_its_linear_problem(seed):
     def state(problem):
         taken = problem.variables("taken", 12, upper=volume)
         for index in range(3):
-            problem.equal(
-                np.array([sum(taken[group == index], 0 * taken[0])]), min(wanted[index], volume[group == index].sum())
-            )
+            problem.equal(total(taken[group == index]), min(wanted[index], volume[group == index].sum()))
         problem.minimise(taken * price)
 
     by_group = take_cheapest_by_group(volume, price, group, wanted)
