@@ -36,10 +36,12 @@ def balancing(strategy: str, assets: list[str]) -> dict[str, Any]:
     return OWN_USE | {"brps.brp.balancing": strategy, "brps.brp.balancing_assets": assets}
 
 
-CASES: dict[str, Mapping[str, Any]] = {
+PRESET_CASES: dict[str, Mapping[str, Any]] = {
     "preset-none": {"brps.brp.balancing": "none"},
     "preset-perfect": {"brps.brp.balancing": "two_way", "market.signal": "perfect"},
     "preset-delayed": {"brps.brp.balancing": "two_way", "market.signal": "delayed"},
+}
+CASES: dict[str, Mapping[str, Any]] = {
     "tariff-rule": RULES,
     "tariff-no-battery": RULES | {"buildings.*.assets.battery.share": 0},
     "tariff-optimised": OWN_USE | DAY_NIGHT,
@@ -50,6 +52,8 @@ CASES: dict[str, Mapping[str, Any]] = {
     "one-way-pumps": balancing("one_way", PUMPS),
     "one-way-coils": balancing("one_way", WITH_COILS),
 }
+PRESET_FIGURES = ["cost_eur", "imbalance_net_eur", "wear_eur", "over_limit_ptus", "peak_import_kw", "peak_export_kw"]
+PRESET_FIGURES += ["load_kwh", "thermal_electricity_kwh", "generated_kwh", "solar_heat_kwh"]
 WINTER_CASES: dict[str, Mapping[str, Any]] = {
     "none": OWN_USE,
     "minimise": balancing("minimise", WITH_COILS),
@@ -67,15 +71,21 @@ def community(options: argparse.Namespace, houses: int, start: str, days: int) -
 
 
 def with_meters(scenario: ms.Scenario, file: str) -> ms.Scenario:
-    """Deals the file's first meters without gaps over the boats, 46 to every 30, unscaled."""
+    """Deals the file's first meters without gaps over the boats, 46 to every 30.
+
+    Fewer boats take fewer meters, scaled to the same use per boat.
+    """
     boat = scenario.model_dump(mode="json", exclude_unset=True)["buildings"][0]
     houses, needed = boat["count"], round(boat["count"] * HOUSEHOLDS / HOUSES)
-    meters_kw = ms.read_series(file, "load").frame.dropna(axis=1).iloc[:, :needed]
+    meters_kw = ms.read_series(file, "load").frame.dropna(axis=1).iloc[:, :HOUSEHOLDS]
     if meters_kw.shape[1] < needed:
         raise ms.InputError(f"{file}: {houses} houses need {needed} meters without gaps, not {meters_kw.shape[1]}")
+    mean_kw = meters_kw.mean()
+    scale = round(float(mean_kw.mean() * HOUSEHOLDS * houses / HOUSES / mean_kw.iloc[:needed].sum()), 6)
+    meters = [{"file": file, "column": column, "replay": True} for column in meters_kw.columns[:needed]]
     loads = [
-        {"type": "load", "id": f"household-{number}", "meter": {"file": file, "column": column, "replay": True}}
-        for number, column in enumerate(meters_kw, start=1)
+        {"type": "load", "id": f"household-{number}", "meter": meter, "scale": scale}
+        for number, meter in enumerate(meters, start=1)
     ]
     others = [asset for asset in boat["assets"] if asset["type"] != "load"]
     boats = [
@@ -178,10 +188,8 @@ def figures(found: pd.DataFrame, houses: int) -> dict[str, tuple[float | None, f
     rows["solar share, planned, %"] = (35.9, found.at["solar_planned", "none"])
     rows["solar share, realised, none, %"] = (25.7, found.at["solar_realised", "none"])
     rows["solar share, realised, two-way, %"] = (24.5, found.at["solar_realised", "two-way"])
-    for case in ("none", "two-way", "preset-none", "preset-perfect", "preset-delayed"):
+    for case in ("none", "two-way"):
         rows[f"PTUs over the limit, {case}"] = (None, found.at["over_limit_ptus", case])
-    for case in ("preset-none", "preset-perfect", "preset-delayed"):
-        rows[f"whole cost, {case}, EUR"] = (None, ours(case, "cost_eur"))
     return rows
 
 
@@ -222,23 +230,30 @@ def conclusions(found: pd.DataFrame, winter: pd.DataFrame, tanks: pd.DataFrame) 
 
 
 def main(arguments: list[str] | None = None) -> common.Findings:
-    parser = common.parser(__doc__, "three houses for a day")
+    parser = common.parser(__doc__, "two houses for a day")
     parser.add_argument("--imbalance", metavar="FILE", help="published imbalance prices; by default synthetic")
     parser.add_argument("--households", metavar="FILE", help="measured homes, one a column; by default synthetic")
-    parser.add_argument("--houses", type=int, default=HOUSES, choices=range(1, HOUSES + 1), metavar="1..30")
+    parser.add_argument(
+        "--houses", type=int, default=HOUSES, choices=range(1, HOUSES + 1), metavar="N", help="in the study's cases"
+    )
     parser.add_argument("--out", metavar="DIR", help="keeps each case's run here, and continues those it finds")
     options = parser.parse_args(arguments)
 
-    houses, start, days = (3, "2016-04-04", 1) if options.quick else (options.houses, "2016-01-01", 366)
-    year, few = (community(options, count, start, days) for count in (houses, min(houses, TANK_HOUSES)))
+    start, days = ("2016-04-04", 1) if options.quick else ("2016-01-01", 366)
+    sizes = (2, 2, 1) if options.quick else (HOUSES, options.houses, TANK_HOUSES)
+    whole, year, few = (community(options, count, start, days) for count in sizes)
+    houses = sizes[1]
     weeks = {"days": min(days, WINTER_DAYS)}
+    preset = measure_all(whole, PRESET_CASES, options.out)
     found = measure_all(year, CASES, options.out)
     winter = measure_all(year.with_values(weeks), WINTER_CASES, options.out, prefix="winter-")
     tanks = tank_sensitivity(few.with_values(weeks), options.out, options.quick)
 
+    print(f"The preset with its own settings, {sizes[0]} houses")
+    print(preset.loc[PRESET_FIGURES].round(0).to_string(), end="\n\n")
     print(f"The first {weeks['days']} day(s), {houses} houses")
     print(winter.loc[["imbalance_net_eur", "over_limit_ptus", "over_limit_kwh"]].round(1).to_string(), end="\n\n")
-    print(f"Tanks under their lowest temperature in those days, mean of {min(houses, TANK_HOUSES)} houses")
+    print(f"Tanks under their lowest temperature in those days, mean of {sizes[2]} house(s)")
     print(tanks.round(1).to_string(na_rep=""), end="\n\n")
     print(f"{houses} houses with {'measured' if options.households else 'synthetic'} loads, scaled to {HOUSES}")
     return common.report(year, figures(found, houses), conclusions(found, winter, tanks), options.quick)

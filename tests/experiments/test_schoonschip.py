@@ -35,7 +35,8 @@ def test_households_without_gaps_are_dealt_over_the_boats(tmp_path):
     homes.to_csv(tmp_path / "homes.csv")
     options = Namespace(day_ahead=None, imbalance=None, weather=None, households=str(tmp_path / "homes.csv"))
     run = ms.run(schoonschip.community(options, 2, "2016-04-04", 1))
-    assert run.buildings["load_kwh"].tolist() == approx([24 * 0.5, 24 * 0.2])
+    # Two boats stand for 2 x 46 / 30 households, and have three meters.
+    assert run.buildings["load_kwh"].tolist() == approx(24 * np.array([0.1 + 0.4, 0.2]) * (2 * 46 / 30) / 3, rel=1e-5)
     with pytest.raises(ms.InputError, match="3 houses need 5 meters without gaps, not 3"):
         schoonschip.community(options, 3, "2016-04-04", 1)
 
@@ -51,7 +52,9 @@ def winter_weeks(shared):
         households=None,
     )
     scenario = schoonschip.community(options, 6, "2016-01-13", 10)
-    return {name: ms.run(scenario.with_values(schoonschip.CASES[f"preset-{name}"])) for name in ("none", "perfect")}
+    return {
+        name: ms.run(scenario.with_values(schoonschip.PRESET_CASES[f"preset-{name}"])) for name in ("none", "perfect")
+    }
 
 
 def test_two_way_lowers_the_whole_cost_under_a_perfect_signal(winter_weeks):
