@@ -28,6 +28,7 @@ STUDY = {
 }
 OWN_USE = STUDY | {"objective.import_fine_eur_per_mwh": 1000, "objective.export_weight": 0}
 DAY_NIGHT = {"tariff": {"type": "time_of_use", "hourly_eur_per_mwh": DAY_NIGHT_EUR_PER_MWH}}
+TRADING = STUDY | {"objective.import_fine_eur_per_mwh": 10}
 RULES = STUDY | DAY_NIGHT | {"control": "rule_based"}
 FLOWS = {"output.assets": True}
 
@@ -46,7 +47,7 @@ CASES: dict[str, Mapping[str, Any]] = {
     "tariff-no-battery": RULES | {"buildings.*.assets.battery.share": 0},
     "tariff-optimised": OWN_USE | DAY_NIGHT,
     "fine-1": STUDY | FLOWS | {"objective.import_fine_eur_per_mwh": 1000},
-    "fine-0.01": STUDY | FLOWS | {"objective.import_fine_eur_per_mwh": 10},
+    "fine-0.01": TRADING | FLOWS,
     "none": OWN_USE | FLOWS,
     "two-way": balancing("two_way", WITH_COILS) | FLOWS,
     "one-way-pumps": balancing("one_way", PUMPS),
@@ -57,7 +58,10 @@ PRESET_FIGURES += ["load_kwh", "thermal_electricity_kwh", "generated_kwh", "sola
 WINTER_CASES: dict[str, Mapping[str, Any]] = {
     "none": OWN_USE,
     "minimise": balancing("minimise", WITH_COILS),
-    "peak-shaving": OWN_USE | {"aggregators.community.limit_assets": WITH_COILS},
+    # Only batteries that trade bring the community to its limit.
+    "trading": TRADING,
+    "held-by-heat": TRADING | {"aggregators.community.limit_assets": WITH_COILS},
+    "held-by-all": TRADING | {"aggregators.community.limit_assets": [*WITH_COILS, "battery"]},
 }
 
 
@@ -185,10 +189,12 @@ def figures(found: pd.DataFrame, houses: int) -> dict[str, tuple[float | None, f
     for case, eur in (("none", -585), ("one-way-pumps", -362), ("one-way-coils", -258), ("two-way", 619)):
         rows[f"imbalance revenue, {case}, EUR"] = (eur, ours(case, "imbalance_net_eur"))
         rows[f"whole cost, {case}, EUR"] = (None, ours(case, "cost_eur"))
+    for name in ("self_sufficiency", "self_consumption"):
+        rows[f"{name.replace('_', '-')}, none, %"] = (None, 100 * found.at[name, "none"])
     rows["solar share, planned, %"] = (35.9, found.at["solar_planned", "none"])
     rows["solar share, realised, none, %"] = (25.7, found.at["solar_realised", "none"])
     rows["solar share, realised, two-way, %"] = (24.5, found.at["solar_realised", "two-way"])
-    for case in ("none", "two-way"):
+    for case in ("none", "two-way", "fine-0.01"):
         rows[f"PTUs over the limit, {case}"] = (None, found.at["over_limit_ptus", case])
     return rows
 
@@ -221,7 +227,7 @@ def conclusions(found: pd.DataFrame, winter: pd.DataFrame, tanks: pd.DataFrame) 
         "the realised solar share is below the planned": found.at["solar_realised", "none"]
         < found.at["solar_planned", "none"],
         "balancing passes the limit more often": rising("over_limit_ptus", "none", "two-way"),
-        "heat alone cannot hold the limit": winter.at["over_limit_ptus", "peak-shaving"] > 0,
+        "heat alone cannot hold the limit": winter.at["over_limit_ptus", "held-by-heat"] > 0,
         "balancing leaves the tanks too cold more": rising("tank_violation_kh", "none", "two-way"),
         "hot water is cold less often at 65 C than at 60 C": falls_to("hot_water_set_c", 65, "hot_water"),
         "the heat layer is cold less often at 46 C than at 35 C": falls_to("heat_set_c", 46, "heat"),
