@@ -9,7 +9,7 @@ from market_sim.report.blocks import Chart, Key
 from market_sim.report.canvas import BLUE, INK, ORANGE, RED, SKY, Canvas, canvas
 from market_sim.report.charts import step_edges, x_axis
 from market_sim.report.formats import number
-from market_sim.report.run_report import PRICE_COLOURS, STATES
+from market_sim.report.prices import PRICE_COLOURS, STATES
 
 STATE_COLOURS = {0: "#d9dee4", 1: RED, -1: SKY, 2: INK}
 _ASSUMED = "The prices are published ones. The bids around them are assumed."

@@ -13,7 +13,7 @@ from market_sim.report.canvas import BLUE, GREEN, GREY
 from market_sim.report.feeder_map import Moment, feeder_map
 from market_sim.report.formats import euros, number, percent
 from market_sim.report.money import money_blocks
-from market_sim.report.run_report import STATES
+from market_sim.report.prices import STATES
 
 POWER_AXIS = "kW, import (+) or export (-)"
 MOST_BRP_CHARTS = 6

@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from market_sim.report.assumptions import synthetic_data
 from market_sim.results.run import Run
 
 _COLUMNS = {
@@ -36,9 +37,11 @@ def print_closing(run: Run) -> None:
     }
     lines += [f"{kpis[name]:,.1f} kWh {words}." for name, words in breaches.items() if (kpis.get(name) or 0) >= 0.05]
     notes = [line.format(**kpis) for line in lines]
-    if synthetic := [name.replace("_", "-") for name, source in summary["sources"].items() if source == "synthetic"]:
-        notes.append(f"Synthetic data: {', '.join(synthetic)}.")
-    notes += [*summary["foresight"], *(f"Repaired: {repair}" for repair in summary["repairs"])]
+    notes += [
+        *synthetic_data(summary),
+        *summary["foresight"],
+        *(f"Repaired: {repair}" for repair in summary["repairs"]),
+    ]
     console.print("\n".join([*notes, f"Results: {run.folder}", f"Report:  {run.folder}/report.html"]), soft_wrap=True)
 
 

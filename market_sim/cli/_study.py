@@ -1,5 +1,6 @@
 """Options and the closing display of the planning commands."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
     from market_sim.studies.digest import Digest
 
+HEADING_LETTERS = 11
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. [default: a new one in runs/]")]
 StepMinutes = Annotated[int, typer.Option(metavar="N", help="Length of a step: 15, 30 or 60.")]
 OneDay = Annotated[int, typer.Option(metavar="N", help="How many days to study.")]
@@ -35,7 +37,8 @@ def number(option: str, text: str) -> float:
 def print_study(digest: "Digest", folder: Path | None) -> None:
     from rich.console import Console
 
-    console = Console(highlight=False, markup=False, emoji=False)
+    # A cell that is cut in two misreads, so a table that cannot fit runs past the edge.
+    console = Console(highlight=False, markup=False, emoji=False, width=1000)
     console.print(f"\n{digest.title}, {digest.period}\n", style="bold", soft_wrap=True)
     for title, frame in digest.tables.items():
         console.print(title, _table(frame))
@@ -50,10 +53,15 @@ def _table(frame: "pd.DataFrame") -> "Table":
 
     from market_sim.report.formats import cell
 
-    table, frame = Table(box=box.SIMPLE_HEAD, pad_edge=False), frame.rename_axis(columns=None)
-    labels = [frame.index] if frame.index.name else []
-    for heading in (*(label.name for label in labels), *frame.columns):
-        table.add_column(Text(str(heading)), justify="right" if table.columns else "left", overflow="fold")
-    for row in zip(*labels, *(own for _, own in frame.items()), strict=True):
-        table.add_row(*(Text(cell(value, 2 if isinstance(value, float) and abs(value) < 1000 else 0)) for value in row))
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    columns = [*([frame.index] if frame.index.name else []), *(own for _, own in frame.items())]
+    cells = [
+        [cell(value, 2 if isinstance(value, float) and abs(value) < 1000 else 0) for value in own] for own in columns
+    ]
+    for column, shown in zip(columns, cells, strict=True):
+        width = max([HEADING_LETTERS, *map(len, shown)])
+        lines = [textwrap.fill(line, width, break_long_words=False) for line in str(column.name).split("\n")]
+        table.add_column(Text("\n".join(lines)), justify="right" if table.columns else "left")
+    for row in zip(*cells, strict=True):
+        table.add_row(*map(Text, row))
     return table

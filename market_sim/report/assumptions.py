@@ -35,14 +35,18 @@ def period(scenario: Summary) -> str:
     return f"{counted(scenario['days'], 'day')}, {start}{last.day} {last:%B %Y}"
 
 
+def synthetic_data(summary: Summary) -> list[str]:
+    """A sentence on the synthetic inputs of a run or study, if it has any."""
+    sources = summary["sources"]
+    synthetic = [words for name, words in _SERIES.items() if sources.get(name) == "synthetic"]
+    demand = sources.get("demand") or _demand_source(summary)
+    synthetic += {"synthetic": ["demand"], "partly metered": ["demand without a meter file"]}.get(demand, [])
+    return [f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured."] if synthetic else []
+
+
 def caveats(summary: Summary) -> list[str]:
     """What a reader must know before using the figures: synthetic data, foresight, and mended input."""
-    sources, sentences = summary["sources"], []
-    synthetic = [words for name, words in _SERIES.items() if sources[name] == "synthetic"]
-    if _has_synthetic_demand(summary["scenario"]):
-        synthetic.append("demand" if not sources["metered_loads"] else "demand without a meter file")
-    if synthetic:
-        sentences.append(f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured.")
+    sentences = synthetic_data(summary)
     if summary["foresight"]:
         sentences.append(f"Foresight, which flatters the results: {' '.join(summary['foresight'])}")
     if summary["repairs"]:
@@ -54,37 +58,102 @@ def caveats(summary: Summary) -> list[str]:
 
 def assumptions(summary: Summary) -> dict[str, str]:
     scenario = summary["scenario"]
-    versions = summary.get("versions", {})
     topics = {
-        "Period": f"{period(scenario)}, in PTUs of 15 minutes. Times are local ({scenario['timezone']}). "
-        f"The seed is {scenario['seed']}.",
-        **{words.capitalize(): _source(summary, name) for name, words in _SERIES.items()},
+        **_inputs(summary, "PTUs of 15 minutes"),
         "Repairs": _some(summary["repairs"], "\n"),
         "Foresight": " ".join(summary["foresight"]) or "None. Every plan rests on forecasts made from the past.",
         "Price impact": _price_impact(scenario["market"]["copies"]),
-        "Buildings": _some([_building(entry, scenario) for entry in scenario["buildings"] if entry["count"]], "\n"),
+        "Buildings": _buildings(scenario),
         "Tariff": _tariffs(scenario),
         "Balancing": _some([*map(_brp, scenario["brps"]), *map(_aggregator, scenario["aggregators"])], "\n"),
         "Grid": _grid(summary),
         "Left out": "VAT, fixed connection fees, investment and maintenance. "
         "Energy that is in storage at the end is given no value.",
-        "Software": ", ".join(f"{name} {own}" for name, own in versions.items() if own != "not installed"),
+        "Software": _software(summary),
     }
     return {topic: statement for topic, statement in topics.items() if statement}
 
 
-def _has_synthetic_demand(scenario: Summary) -> bool:
-    loads = [asset for entry in scenario["buildings"] for asset in entry["assets"] if asset["type"] == "load"]
-    return any(load["meter"] is None for load in loads)
+def planning_assumptions(summary: Summary) -> dict[str, str]:
+    """Of a study that plans the whole period at once."""
+    scenario = summary["scenario"]
+    return {
+        **_inputs(summary, f"steps of {summary['step_minutes']} minutes"),
+        "Foresight": "Full. A run, which acts on forecasts, achieves less.",
+        "Buildings": _buildings(scenario),
+        "Tariff": _tariffs(scenario),
+        "Left out": "Imbalance, price impact, VAT, fixed connection fees, investment and maintenance.",
+        "Software": _software(summary),
+    }
+
+
+def sizing_assumptions(summary: Summary, measures: Mapping[str, str]) -> dict[str, str]:
+    tariff = {"Tariff": _tariffs(summary["scenario"])}
+    return {**_inputs(summary, "PTUs of 15 minutes"), **tariff, **measures, "Software": _software(summary)}
+
+
+def changed_keys(first: Summary, other: Summary) -> str:
+    """The keys in which one scenario differs from another."""
+    before, after = _dotted(first), _dotted(other)
+    keys = [key for key in after if key not in ("name", "description") and after[key] != before.get(key)]
+    lines = [f"{key}: {after[key]}, against {before[key]}" for key in keys if key in before]
+    lines += [
+        f"{words} {entry}" for words, entry in (*_only_in("adds", after, before), *_only_in("lacks", before, after))
+    ]
+    return _some(lines, "\n") or "The same scenario."
+
+
+def _dotted(value: Any, key: str = "") -> dict[str, Any]:
+    """Every value by its dotted key. A table is marked under its own key, and a file is known by its name alone."""
+    if isinstance(value, list) and value and all(isinstance(entry, dict) and "id" in entry for entry in value):
+        value = {entry["id"]: entry for entry in value}
+    if isinstance(value, dict):
+        own = {key: "set"} if key else {}
+        return own | {
+            k: v for name, part in value.items() for k, v in _dotted(part, f"{key}.{name}".lstrip(".")).items()
+        }
+    if value and key.endswith(".file"):
+        return {key: ", ".join(_file_names(value))}
+    return {key: "not set" if value is None or value == [] else value}
+
+
+def _only_in(words: str, one: Summary, another: Summary) -> list[tuple[str, str]]:
+    return [(words, key) for key in one if key not in another and another.get(key.rpartition(".")[0]) == "set"]
+
+
+def _inputs(summary: Summary, steps: str) -> dict[str, str]:
+    scenario = summary["scenario"]
+    times = f"{period(scenario)}, in {steps}. Times are local ({scenario['timezone']}). The seed is {scenario['seed']}."
+    series = {
+        words.capitalize(): _source(summary, name) for name, words in _SERIES.items() if name in summary["sources"]
+    }
+    return {"Period": times, **series}
+
+
+def _software(summary: Summary) -> str:
+    return ", ".join(f"{name} {own}" for name, own in summary.get("versions", {}).items() if own != "not installed")
+
+
+def _demand_source(summary: Summary) -> str:
+    entries = [entry for entry in summary["scenario"]["buildings"] if entry["count"]]
+    if all(asset.get("meter", True) for entry in entries for asset in entry["assets"]):
+        return "metered"
+    return "partly metered" if summary["sources"]["metered_loads"] else "synthetic"
 
 
 def _source(summary: Summary, name: str) -> str:
     if summary["sources"][name] == "synthetic":
         return "Synthetic, drawn from the seed." if name == "weather" else "Synthetic, from a model of the country."
-    files = summary["scenario"]["data"][name]["file"]
+    return f"From {_some(_file_names(summary['scenario']['data'][name]['file']), ', ')}."
+
+
+def _file_names(files: str | list[str]) -> list[str]:
     # Only the names, since a report leaves the building. This kind of path splits on both slashes.
-    names = [PureWindowsPath(file).name for file in ([files] if isinstance(files, str) else files)]
-    return f"From {_some(names, ', ')}."
+    return [PureWindowsPath(file).name for file in ([files] if isinstance(files, str) else files)]
+
+
+def _buildings(scenario: Summary) -> str:
+    return _some([_building(entry, scenario) for entry in scenario["buildings"] if entry["count"]], "\n")
 
 
 def _price_impact(copies: int) -> str:

@@ -56,11 +56,21 @@ def flows(summary: Mapping[str, Any]) -> pd.Series:
     amounts = {}
     for category, sides in net.items():
         payers, payees = ([side for side, eur in sides.items() if sign * eur > _HALF_CENT] for sign in (-1, 1))
-        name = _CATEGORY_NAMES.get(category, category.replace("_", " ").capitalize())
         if payers and payees:
-            label = f"{name}\n{', '.join(payers)} \N{RIGHTWARDS ARROW} {', '.join(payees)}"
+            label = f"{_named(category)}\n{', '.join(payers)} \N{RIGHTWARDS ARROW} {', '.join(payees)}"
             amounts[label] = sum(sides[side] for side in payees)
     return pd.Series(amounts, dtype=float).sort_values(ascending=False)
+
+
+def flows_of_the_feeder(summary: Mapping[str, Any]) -> pd.Series:
+    """Per category, what buildings, aggregators and BRPs together receive less pay. The sum is minus `cost_eur`."""
+    parties = [own["by_category_eur"] for own in summary["parties"].values() if own["role"] in _PLURALS]
+    net_eur = pd.DataFrame(parties).sum().rename(_named)
+    return pd.concat([net_eur, pd.Series({"Battery wear": -summary["kpis"]["wear_eur"]})])
+
+
+def _named(category: str) -> str:
+    return _CATEGORY_NAMES.get(category, category.replace("_", " ").capitalize())
 
 
 def money_blocks(summary: Mapping[str, Any]) -> list[Block]:

@@ -7,16 +7,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from market_sim.errors import InputError
 from market_sim.model import MarketModel
+from market_sim.results.outcome import Outcome
 from market_sim.results.run import Run, open_run
 from market_sim.results.summary import summarise
+from market_sim.results.tables import day_tables
 from market_sim.scenario.loading import ScenarioLike, load_scenario
 from market_sim.scenario.presets import preset_files
 from market_sim.scenario.schema import Scenario
-from market_sim.studies.pages import compare_page
 from market_sim.studies.result import Progress, Study, StudyFolder, Ticker
 
 Summary = dict[str, Any]
@@ -47,11 +50,18 @@ def compare(
     ticker.start(0, sum(case.days for case in loaded if isinstance(case, Scenario)))
     # Building every model first checks all input before any time is spent.
     ready = [case if isinstance(case, Run) else MarketModel(case, workers) for case in loaded]
-    summaries = [case.summary if isinstance(case, Run) else _simulate(case, ticker) for case in ready]
-    runs = dict(zip(labels, summaries, strict=True))
+    finished = [case if isinstance(case, Run) else _simulate(case, ticker) for case in ready]
+    runs = {label: run.summary for label, run in zip(labels, finished, strict=True)}
     kpis = pd.DataFrame([{"run": label, **own["kpis"]} for label, own in runs.items()])
     tables = {"parties": _parties(runs), "kpis": kpis.astype(dict.fromkeys(kpis.columns[1:], float))}
-    return folder.save(Study.of("compare", _summary(runs), tables), compare_page)
+
+    def page(study: Study) -> str:
+        # Imported here, since charts are slow to load and a study that is not saved needs none.
+        from market_sim.studies.comparison_page import comparison_page
+
+        return comparison_page(study, dict(zip(labels, finished, strict=True)))
+
+    return folder.save(Study.of("compare", _summary(runs), tables), page)
 
 
 def _load(case: ScenarioLike | Run) -> Scenario | Run:
@@ -101,15 +111,38 @@ def _refuse_other_periods(labels: list[str], scenarios: list[Scenario]) -> None:
             )
 
 
-def _simulate(model: MarketModel, ticker: Ticker) -> Summary:
-    started = time.perf_counter()
+def _simulate(model: MarketModel, ticker: Ticker) -> Run:
+    started, kept = time.perf_counter(), _ForTheReport()
+    model.on_day_end.append(kept.add)
     model.on_day_end.append(lambda _: ticker.tick())
     try:
         while model.running:
             model.step()
     finally:
         model.close()
-    return summarise(model, time.perf_counter() - started)
+    return Run(summarise(model, time.perf_counter() - started), kept.tables())
+
+
+class _ForTheReport:
+    """The tables of one row a PTU, and the others for the worst days alone, so that a year stays small."""
+
+    def __init__(self) -> None:
+        self._series: dict[str, list[pa.Table]] = {"feeder": [], "prices": []}
+        self._worst: dict[str, tuple[float, dict[str, pa.Table]]] = {}
+
+    def add(self, outcome: Outcome) -> None:
+        tables = day_tables(outcome, with_assets=False)
+        for name, days in self._series.items():
+            days.append(tables[name])
+        for column in ("max_loading", "net_kw"):
+            peak = float(np.abs(tables["feeder"][column].to_numpy()).max())
+            if column not in self._worst or peak > self._worst[column][0]:
+                self._worst[column] = (peak, tables)
+
+    def tables(self) -> dict[str, pa.Table]:
+        worst = {id(tables): tables for _, tables in self._worst.values()}.values()
+        parts = self._series | {name: [tables[name] for tables in worst] for name in ("branches", "buses", "meters")}
+        return {name: pa.concat_tables(days) for name, days in parts.items()}
 
 
 def _parties(runs: Mapping[str, Summary]) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from market_sim.report.assumptions import synthetic_data
 from market_sim.report.formats import counted, euros, number, percent
 from market_sim.studies.result import Study
 
@@ -50,9 +51,22 @@ def compare_digest(study: Study) -> Digest:
             f'With "{run}", buildings, aggregators and BRPs together pay {euros(abs(saving_eur))} '
             f'{"less" if saving_eur >= 0 else "more"} than with "{baseline}", battery wear included.'
         )
-        tables[f'What each party gains with "{run}"'] = party_gains(study, run).rename(columns=_PARTY_COLUMNS)
+        gains = party_gains(study, run)
+        answers[-1] += winner_and_loser(gains["gain_after_wear_eur"])
+        tables[f'What each party gains with "{run}"'] = gains.rename(columns=_PARTY_COLUMNS)
     warnings = [f"Not like for like: {difference}" for difference in study.summary["differences"]]
     return _digest(study, "Comparison", answers + warnings, tables)
+
+
+def winner_and_loser(gain_eur: pd.Series) -> str:
+    """A saving is often another party's loss, so the answer names both ends."""
+    ends = {"gain": gain_eur.nlargest(1), "loss": -gain_eur.nsmallest(1)}
+    return "".join(
+        f" The largest {noun} is that of {party}: {euros(eur)}."
+        for noun, end in ends.items()
+        for party, eur in end.items()
+        if eur >= 0.005
+    )
 
 
 def party_gains(study: Study, run: str) -> pd.DataFrame:
@@ -137,8 +151,6 @@ def stochastic_digest(study: Study) -> Digest:
 
 
 def _digest(study: Study, title: str, answers: list[str], tables: dict[str, pd.DataFrame]) -> Digest:
-    summary, caveats = study.summary, list(study.summary["notes"])
-    if synthetic := [name.replace("_", "-") for name, source in summary["sources"].items() if source == "synthetic"]:
-        caveats.insert(0, f"Synthetic data: {', '.join(synthetic)}.")
+    summary, caveats = study.summary, [*synthetic_data(study.summary), *study.summary["notes"]]
     period = f"{counted(summary['scenario']['days'], 'day')} from {summary['scenario']['start']}"
     return Digest(f"{title}: {summary['name']}", period, answers, tables, caveats)

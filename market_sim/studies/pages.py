@@ -1,9 +1,10 @@
-"""The report of each study. Charts are imported late, as a study that is not saved needs none."""
+"""The reports of the studies that plan a period. Charts are imported late, as a study that is not saved needs none."""
 
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from market_sim.report.assumptions import planning_assumptions
 from market_sim.studies import digest
 from market_sim.studies.result import Study
 
@@ -11,15 +12,6 @@ if TYPE_CHECKING:
     from market_sim.report.blocks import Chart
 
 MOST_CHARTS = 8
-
-
-def compare_page(study: Study) -> str:
-    from market_sim.report import charts
-
-    runs = study["kpis"]["run"][1:]
-    gains = pd.DataFrame({run: digest.party_gains(study, run)["gain_after_wear_eur"] for run in runs})
-    title = f'Gain of each party against "{study.summary["baseline"]}", after battery wear'
-    return _page(digest.compare_digest(study), [charts.bars(gains, title, x="EUR")])
 
 
 def pareto_page(study: Study) -> str:
@@ -38,7 +30,7 @@ def pareto_page(study: Study) -> str:
     power = _local(study, ends.pivot(index="time", columns="point", values="net_kw")).add_prefix("Point ")
     note = "With the largest battery." if len(largest) < len(schedules) else ""
     drawn.append(charts.lines(power, "Exchange with the grid at the ends of the front", y="kW", steps=True, note=note))
-    return _page(digest.pareto_digest(study), drawn)
+    return _page(study, digest.pareto_digest(study), drawn)
 
 
 def envelope_page(study: Study) -> str:
@@ -58,7 +50,7 @@ def envelope_page(study: Study) -> str:
         held = _local(study, study["holding"].pivot_table(column, "time", "hours", "sum"))
         title = f"{words} than planned, held without notice"
         drawn.append(charts.lines(held.rename(columns="{:g} h".format), title, y="kW", steps=True))
-    return _page(digest.envelope_digest(study), drawn)
+    return _page(study, digest.envelope_digest(study), drawn)
 
 
 def stochastic_page(study: Study) -> str:
@@ -75,10 +67,10 @@ def stochastic_page(study: Study) -> str:
         charts.lines(purchases, "The purchase", y="kW", steps=True, bands=bands),
         charts.heat_map(costs, "Two-stage cost of each outcome", x="Factor on sun", y="Factor on wind", scale="EUR"),
     ]
-    return _page(digest.stochastic_digest(study), drawn)
+    return _page(study, digest.stochastic_digest(study), drawn)
 
 
-def _page(found: digest.Digest, drawn: list["Chart"]) -> str:
+def _page(study: Study, found: digest.Digest, drawn: list["Chart"]) -> str:
     from market_sim.report.page import Page
 
     page = Page(found.title, found.period)
@@ -88,6 +80,7 @@ def _page(found: digest.Digest, drawn: list["Chart"]) -> str:
     section = page.section("Tables")
     for title, table in found.tables.items():
         section.table(table, title)
+    page.assume(planning_assumptions(study.summary))
     return page.html()
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from market_sim.report.assumptions import period
 from market_sim.report.formats import MISSING, counted, euros, number
-from market_sim.studies.digest import Digest
+from market_sim.studies.digest import Digest, winner_and_loser
 from market_sim.studies.result import Study
 from market_sim.sweeps.design import as_text
 
@@ -40,6 +40,13 @@ def measure(study: Study, table: str, name: str) -> pd.DataFrame:
     """One measure of `means` or `differences`, by case."""
     rows = study[table]
     return rows[rows["measure"] == name].set_index("case")
+
+
+def party_gains(study: Study) -> pd.DataFrame:
+    """By case and party: the mean change in what it receives less pays, against the first case."""
+    rows = study["differences"]
+    gains = rows[rows["measure"].str.startswith("net_eur.")].pivot(index="case", columns="measure", values="mean")
+    return gains.rename(columns=lambda name: name.removeprefix("net_eur.").replace(".", " ", 1))
 
 
 def shown_cases(study: Study) -> list[int]:
@@ -113,6 +120,7 @@ def _cheapest(study: Study) -> list[str]:
     sentences = [f"Case {best} ({describe(study, best)}) is the cheapest{among}.", paid]
     if best != 1 and change.at[best, "runs"]:
         sentences.append(_saving(study, change.loc[best]))
+        sentences[-1] += winner_and_loser(party_gains(study).loc[best])
         for name in PRICE_OF_CHEAPNESS:
             if (more := measure(study, "differences", name)["mean"].get(best, 0.0)) >= 0.01:
                 words, unit = HEADLINES[name]

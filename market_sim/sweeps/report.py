@@ -6,7 +6,16 @@ from market_sim.report import charts
 from market_sim.report.formats import counted
 from market_sim.report.page import Page, Section
 from market_sim.studies.result import Study
-from market_sim.sweeps.digest import HEADLINES, label, measure, overview, short_names, shown_cases, sweep_digest
+from market_sim.sweeps.digest import (
+    HEADLINES,
+    label,
+    measure,
+    overview,
+    party_gains,
+    short_names,
+    shown_cases,
+    sweep_digest,
+)
 
 MOST_LINES = 6
 
@@ -85,11 +94,9 @@ def _sampled(section: Section, study: Study) -> None:
 
 def _paired(section: Section, study: Study) -> None:
     _bars(section, study, "differences", shown_cases(study)[1:], "{}: change")
-    rows = study["differences"]
-    gains = rows[rows["measure"].str.startswith("net_eur.")].pivot(index="case", columns="measure", values="mean")
+    gains = party_gains(study)
     gains = gains.loc[:, gains.abs().max() >= 0.005]
     if not gains.empty:
-        gains = gains.rename(columns=lambda name: name.removeprefix("net_eur.").replace(".", " ", 1))
         note = "Received minus paid, before battery wear. The copies of a building are added up."
         section.table(gains.rename_axis(index="Case", columns=None), "What each party gains (EUR)", note, decimals=2)
 

@@ -37,6 +37,7 @@ def test_each_command_prints_and_saves_its_answer(file, tmp_path, command, optio
     assert (study.summary["format"], study.summary["study"]) == (1, command)
     assert all(len(table) for table in study.tables.values())
     assert "<svg" in page and words in page and NAME not in page
+    assert "Assumptions" in page and "Synthetic, drawn from the seed" in page and "weather, demand." in page
 
 
 def test_results_are_replaced_only_when_asked(file, tmp_path):

@@ -1,9 +1,12 @@
+import re
 import shutil
 
 import pytest
 from pytest import approx
 
-from market_sim import InputError, compare, run
+from market_sim import InputError, compare, load_scenario, run
+from market_sim.report.assumptions import changed_keys
+from market_sim.report.money import flows_of_the_feeder
 
 
 def test_value_of_flexibility_worked_by_hand(site, battery):
@@ -48,3 +51,33 @@ def test_weather_files_are_told_apart_by_content(street, tmp_path):
 def test_another_period_is_refused(street):
     with pytest.raises(InputError, match=r"2 days from 2023-04-17.*3 days from 2023-04-17"):
         compare(street, street.with_values({"days": 3}))
+
+
+def test_the_report_is_the_same_from_scenarios_as_from_saved_runs(tmp_path):
+    setup = load_scenario("district", {"days": 2, "buildings.home.count": 4, "buildings.business.count": 1})
+    cases = {"free": setup, "taxed": setup.with_values({"tariff.energy_tax_eur_per_mwh": 150})}
+    compare(*cases.values(), names=list(cases), out=tmp_path / "simulated")
+    saved = [run(case, tmp_path / name) for name, case in cases.items()]
+    compare(*saved, names=list(cases), out=tmp_path / "saved")
+    simulated, reopened = (
+        re.sub(r"<[^>]+>", " ", (tmp_path / name / "report.html").read_text(encoding="utf-8"))
+        for name in ("simulated", "saved")
+    )
+    assert simulated == reopened
+    for words in ("The grid holds", "Comfort holds", "Load-duration", "at its highest loading", "that of state"):
+        assert words in simulated
+    assert "tariff.energy_tax_eur_per_mwh: 150.0, against 100.0" in simulated
+    assert flows_of_the_feeder(saved[0].summary).sum() == approx(-saved[0].kpis["cost_eur"])
+
+
+def test_changed_keys_name_values_entries_and_files_without_their_folders():
+    first = {"name": "a", "days": 1, "data": {"weather": None}, "buildings": [{"id": "home", "count": 1}]}
+    other = first | {"name": "b", "days": 2, "buildings": [{"id": "shop", "count": 1}]}
+    assert changed_keys(first, other).splitlines() == [
+        "days: 2, against 1",
+        "adds buildings.shop",
+        "lacks buildings.home",
+    ]
+    here, there = (first | {"data": {"weather": {"file": [file]}}} for file in ("/a/mild.csv", "/b/cold.csv"))
+    assert changed_keys(here, there) == "data.weather.file: cold.csv, against mild.csv"
+    assert changed_keys(first, first) == "The same scenario."

@@ -14,7 +14,8 @@ from market_sim.report import charts, findings, formats, money
 from market_sim.report.assumptions import assumptions, caveats
 from market_sim.report.blocks import table
 from market_sim.report.feeder_map import Moment, feeder_map
-from market_sim.report.run_report import day_by_hour, duration_curve, run_page, write_report
+from market_sim.report.run_report import run_page, write_report
+from market_sim.report.series import day_by_hour, duration_curve
 from market_sim.results.run import Run
 from market_sim.runner import run
 from market_sim.scenario.loading import load_scenario

@@ -1,13 +1,15 @@
 """What a sizing study found, for the terminal and for its report."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from market_sim.report.assumptions import sizing_assumptions, synthetic_data
 from market_sim.report.formats import counted, euros, number
 from market_sim.studies.digest import Digest
 from market_sim.studies.result import Study
+from market_sim.studies.sizing.settings import SizingSettings
 
 if TYPE_CHECKING:
     from market_sim.report.blocks import Chart
@@ -44,12 +46,11 @@ def size_digest(study: Study) -> Digest:
     if len(joint):
         tables["Sized together, and run by the same rules"] = _table(joint)
     caveats = [
+        *synthetic_data(summary),
         "Self-sufficiency is the part of all electricity and heat demand that the building's own solar power meets. "
         "Payback is the investment over a year's saving on the bills, with no interest, upkeep or replacement.",
         *summary["notes"],
     ]
-    if synthetic := [name.replace("_", "-") for name, source in summary["sources"].items() if source == "synthetic"]:
-        caveats.insert(0, f"Synthetic data: {', '.join(synthetic)}.")
     period = f"{counted(summary['scenario']['days'], 'day')} from {summary['scenario']['start']}"
     return Digest(f"Sizing: {summary['building']} in {summary['name']}", period, answers, tables, caveats)
 
@@ -72,7 +73,26 @@ def size_page(study: Study) -> str:
     section.table(_money(listed), "Ranges of cost and payback", folded=True)
     areas = study["areas"].pivot_table("area_m2", "design", "surface", sort=False).loc[listed["design"]]
     section.table(areas.rename(index=str).rename_axis("No."), "Panel area by surface (m2)", decimals=0, folded=True)
+    page.assume(sizing_assumptions(study.summary, _measures(study.summary)))
     return page.html()
+
+
+def _measures(summary: dict[str, Any]) -> dict[str, str]:
+    sizing = SizingSettings.model_validate(summary["scenario"]["sizing"] or {})
+    pv, pump, insulation = sizing.pv, sizing.heat_pump, sizing.insulation
+    measures = {
+        "Panels": f"{1000 * pv.peak_kw_per_m2:.0f} Wp per m2, with losses of {pv.losses:.0%}, "
+        f"for {pv.eur_per_kw:,g} EUR/kWp \N{PLUS-MINUS SIGN} {pv.cost_margin:.0%}.",
+        "Heat pump": f"A COP of {pump.cop:g} all year, for {pump.eur_at_1_kw:,g} EUR times its kW to the power "
+        f"{pump.cost_exponent:g} \N{PLUS-MINUS SIGN} {pump.cost_margin:.0%}.",
+    }
+    for name, store in (("Battery", sizing.battery), ("Heat buffer", sizing.buffer)):
+        cost = f"{store.eur_per_kwh:,g} EUR/kWh \N{PLUS-MINUS SIGN} {store.cost_margin:.0%}"
+        measures[name] = f"A round trip of {store.efficiency:.1%}, for {cost}."
+    if insulation is not None and summary["insulation_reduction"]:
+        cost = f"{euros(insulation.cost_eur)} \N{PLUS-MINUS SIGN} {insulation.cost_margin:.0%}"
+        measures["Insulation"] = f"Saves {summary['insulation_reduction']:.1%} of the heat, for {cost}."
+    return measures
 
 
 def _front(designs: pd.DataFrame, aim: str) -> pd.DataFrame:

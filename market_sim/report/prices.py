@@ -1,0 +1,36 @@
+"""The prices of a run, as charts."""
+
+from dataclasses import replace
+from typing import Any
+
+from agents.timeline import PTU_H
+from market_sim.report import charts
+from market_sim.report.blocks import Block, table
+from market_sim.report.canvas import BLUE, INK, ORANGE
+from market_sim.report.series import MOST_DAYS_IN_DETAIL, course, day_count, duration_curve, local_table
+from market_sim.results.run import Run
+
+STATES = {0: "0: no regulation", 1: "+1: upward", -1: "-1: downward", 2: "2: both ways"}
+PRICES = {"shortage_eur_per_mwh": "Shortage", "surplus_eur_per_mwh": "Surplus", "day_ahead_eur_per_mwh": "Day-ahead"}
+PRICE_COLOURS = {"Day-ahead": BLUE, "Shortage": INK, "Surplus": ORANGE}
+PRICE_NOTE = "Where the two imbalance prices are equal, only the surplus price shows."
+
+
+def price_blocks(run: Run) -> list[Block]:
+    prices = local_table(run, "prices", [*PRICES, "regulation_state"])
+    named = prices[list(PRICES)].rename(columns=PRICES)
+    is_short = day_count(prices) <= MOST_DAYS_IN_DETAIL
+    title = "Day-ahead and imbalance prices" if is_short else "Day-ahead prices"
+    shares = prices["regulation_state"].value_counts(normalize=True).reindex(list(STATES), fill_value=0.0)
+    curve: dict[str, Any] = {"x": "Hours at or above this price", "y": "EUR/MWh", "colours": PRICE_COLOURS}
+    drawn = (
+        replace(course(named, title, "EUR/MWh", PRICE_COLOURS, "Day-ahead"), note=PRICE_NOTE * is_short),
+        charts.lines(duration_curve(named), "Price-duration curves", steps=True, wide=False, height=220, **curve),
+        charts.bars(100 * shares.rename(STATES), "Regulation states", x="% of PTUs", wide=False),
+    )
+    figures = named.agg(["mean", "min", "max"]).T.set_axis(["Mean", "Lowest", "Highest"], axis=1)
+    figures["Hours below zero"] = (named < 0).sum() * PTU_H
+    note = (
+        "A BRP pays the shortage price for energy beyond its E-programme, and gets the surplus price for what is left."
+    )
+    return [*drawn, table(figures.rename_axis("EUR/MWh").iloc[::-1], note=note, decimals=2)]
