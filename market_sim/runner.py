@@ -104,6 +104,7 @@ class _Streamer(Recorder):
     def save_checkpoint(self) -> None:
         self._saved_at = time.perf_counter()
         header = {**_identity(self._model), "next_day": self._first_day, "total_s": self._saved_at - self._started}
+        header["parts"] = self._folder.part_sizes()
         checkpoint.save(self._folder.checkpoint, self._model if self._first_day else None, header)
 
 
@@ -115,6 +116,7 @@ def _run_into(folder: RunFolder, model: MarketModel, resume: bool, started: floa
     if resume and folder.checkpoint.exists():
         saved = checkpoint.Checkpoint.read(folder.checkpoint)
         _refuse_another_run(folder, model, saved.header)
+        folder.refuse_damaged(saved.header["parts"])
         saved.restore(model)
         folder.discard_from(saved.header["next_day"])
         started -= saved.header["total_s"]
@@ -122,7 +124,11 @@ def _run_into(folder: RunFolder, model: MarketModel, resume: bool, started: floa
     else:
         folder.clear()
         _Streamer(model, folder, 0, started).save_checkpoint()
-    _simulate(model, progress, folder.path)
+    try:
+        _simulate(model, progress, folder.path)
+    except (InputError, SolveError):
+        folder.put_back()
+        raise
     result = Run(summarise(model, time.perf_counter() - started), folder.path)
     folder.finish(result.summary)
     return result

@@ -17,6 +17,7 @@ REPORT = "report.html"
 CHECKPOINT = "checkpoint.npz"
 FAILED_PROBLEM = "failed.lp"
 _LOCK = ".lock"
+_REPLACED = ".replaced"
 
 
 class RunFolder:
@@ -58,12 +59,38 @@ class RunFolder:
             (self.path / _LOCK).unlink(missing_ok=True)
 
     def clear(self) -> None:
-        """Removes what a run writes, and nothing else."""
+        """Makes room for a run. A finished one is kept aside until the new one finishes too."""
+        if self.is_finished:
+            _remove(self.path / _REPLACED)
+            (self.path / _REPLACED).mkdir()
+            for path in self._own_files():
+                if path.exists():
+                    path.rename(self.path / _REPLACED / path.name)
         for path in self._own_files():
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+            _remove(path)
+
+    def put_back(self) -> None:
+        """After a run that cannot go on, returns the one that it was to replace."""
+        if not (self.path / _REPLACED / SUMMARY).exists():
+            return
+        for path in reversed(self._own_files()):
+            if path.name != FAILED_PROBLEM:
+                _remove(path)
+                if (kept := self.path / _REPLACED / path.name).exists():
+                    kept.rename(path)
+        _remove(self.path / _REPLACED)
+
+    def part_sizes(self) -> dict[str, int]:
+        parts = (part for name in TABLES for part in (self.path / f"{name}.parquet").glob("day-*.parquet"))
+        return {f"{part.parent.name}/{part.name}": part.stat().st_size for part in parts}
+
+    def refuse_damaged(self, sizes: dict[str, int]) -> None:
+        found = self.part_sizes()
+        if damaged := [name for name, size in sizes.items() if found.get(name) != size]:
+            raise InputError(
+                f"{self.path}: cannot resume, since {damaged[0]} is missing or has changed. "
+                "Put it back, or start again with --overwrite."
+            )
 
     def discard_from(self, day: int) -> None:
         """Removes what was written after the checkpoint."""
@@ -87,10 +114,18 @@ class RunFolder:
     def finish(self, summary: dict[str, Any]) -> None:
         write_text(self.path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
         self.checkpoint.unlink(missing_ok=True)
+        _remove(self.path / _REPLACED)
 
     def _own_files(self) -> list[Path]:
         names = [SUMMARY, CHECKPOINT, REPORT, FAILED_PROBLEM, *(f"{table}.parquet" for table in TABLES)]
         return [self.path / name for name in names]
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _part_name(first_day: int) -> str:
