@@ -11,8 +11,12 @@ from agents.arrays import Floats
 from agents.lp import Solver, SolverSettings
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
 from agents.site import UNLIMITED_KW, Site, rule_rates
-from agents.tariffs import month_fraction
+from agents.tariffs import days_left_in_month, month_fraction
 from agents.timeline import HORIZON_PTUS, PTU_H, Timeline
+
+PEAK_PAYING_DAYS = 2 * HORIZON_PTUS * PTU_H / 24
+"""A higher peak serves the rest of the month, so one plan need not earn the whole charge. It must earn twice its own
+part, because the day that raises a peak is a better one than most."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Building(mesa.Agent):
         """Takes in what it knows of the coming day: its assets' forecasts and states, and the network tariff."""
         self._day, self._network_eur_per_mwh = day, network_eur_per_mwh
         peak_eur_per_kw = self.site.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
+        peak_eur_per_kw *= min(PEAK_PAYING_DAYS / days_left_in_month(self.timeline, day), 1)
         self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
 
     def plan(self, request: PlanRequest) -> Plan:

@@ -67,8 +67,9 @@ class ControlRoom:
         self._weights, self._ranges_kw = np.vstack(weights), np.concatenate(ranges, axis=1).transpose(2, 0, 1).copy()
         self._is_bound: list[bool] = [bool(np.isfinite(ranges[:2]).any()) for ranges in self._ranges_kw]
 
-    def is_active(self, step: int) -> bool:
-        return self._is_bound[step] or self.settings.afrr or self.rule.balancing != "none"
+    @property
+    def is_active(self) -> bool:
+        return len(self._weights) > 0 or self.settings.afrr or self.rule.balancing != "none"
 
     def bid_reserves(self, ptu: int) -> list[ReserveBid]:
         """Bids close before the PTU, so they rest on the room there was in the last one."""
@@ -82,10 +83,10 @@ class ControlRoom:
         binding_lower_kw, binding_upper_kw, lower_kw, upper_kw = self._ranges_kw[step]
         self._step, self._sender, self._desk = step, flex.sender, Desk.of(flex, self._connection_kw)
         self._inside = Bounds(self._weights, lower_kw, upper_kw)
+        self._desk.spill_as_planned_for(self._inside)
         if self._is_bound[step]:
-            self._desk.hold(
-                Bounds(self._weights, binding_lower_kw, binding_upper_kw), self._holds, self._day_ahead[step]
-            )
+            binding = Bounds(self._weights, binding_lower_kw, binding_upper_kw)
+            self._desk.hold(binding, self._holds, self._day_ahead[step])
         if self.settings.kind == "local_market":
             self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()))
         self.today.baseline_kw[step] = self._desk.net_kw.sum()

@@ -38,15 +38,34 @@ class Desk:
         room_kw: dict[float, Floats],
         price: dict[float, Floats],
         connection_kw: Floats,
+        planned_spill_kw: Floats,
     ) -> None:
         self.net_kw, self.building, self.connection_kw = net_kw, building, connection_kw
         self.room_kw, self.price_eur_per_mwh = room_kw, price
-        self.change_kw = np.zeros(len(building))
+        self.change_kw, self._planned_spill_kw = np.zeros(len(building)), planned_spill_kw
 
     @classmethod
     def of(cls, flex: FlexNow, connection_kw: Floats) -> "Desk":
         room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
-        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw)
+        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw)
+
+    @property
+    def planned_spill_kw(self) -> Floats:
+        """Per device: what is left of the curtailment that its plan counted on."""
+        return np.minimum(np.maximum(self._planned_spill_kw - self.change_kw, 0), self.room_kw[DOWN])
+
+    def spill_as_planned(self, wanted_kw: Floats) -> None:
+        """Up to an amount for each building. Storing that energy would take room that the plan needs later."""
+        if (room_kw := self.planned_spill_kw).max(initial=0.0) > TOLERANCE_KW:
+            self.apply(take_cheapest_by_group(room_kw, self.cost(DOWN), self.building, np.maximum(wanted_kw, 0)))
+
+    def spill_as_planned_for(self, bounds: Bounds) -> None:
+        """The same, as far as the group would pass `bounds` by exporting."""
+        for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, UP) < -TOLERANCE_KW):
+            room_kw = self.planned_spill_kw * (bounds.weights[row, self.building] > 0)
+            relief_kw, excess_kw = bounds.weights[row] @ self.by_building(room_kw), -bounds.headroom_kw(self.net_kw, UP)
+            if min(relief_kw, excess_kw[row]) > TOLERANCE_KW:
+                self.apply(room_kw * min(excess_kw[row] / relief_kw, 1))
 
     def cost(self, direction: float) -> Floats:
         """Ranks the devices: the lowest asking price upward, the highest bid downward."""
@@ -103,8 +122,7 @@ class Desk:
         if not bounds.is_violated(self.net_kw):
             return
         for direction in (UP, DOWN):
-            # The 1 EUR makes a device that asks nothing still rank by how much it helps.
-            premium = self.premium(direction, day_ahead_eur_per_mwh) + 1
+            premium = self.premium(direction, day_ahead_eur_per_mwh)
             for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, -direction) < -TOLERANCE_KW):
                 excess_kw = -bounds.headroom_kw(self.net_kw, -direction)[row]
                 if excess_kw > TOLERANCE_KW:
@@ -112,4 +130,5 @@ class Desk:
                     divisor = np.where(weight > 0, weight, 1)
                     helps = usable & (weight > 0) & (premium / divisor <= max_premium)
                     relief_kw = self.available_kw(direction, helps, bounds) * weight
-                    self.apply(direction * take_cheapest(relief_kw, premium / divisor, excess_kw) / divisor)
+                    # The 1 EUR makes a device that asks nothing still rank by how much it helps.
+                    self.apply(direction * take_cheapest(relief_kw, (premium + 1) / divisor, excess_kw) / divisor)

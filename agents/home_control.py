@@ -33,6 +33,7 @@ class HomeControl:
             np.repeat(np.array([getattr(group, trait) for group in flexible], dtype=bool), counts)
             for trait in ("shifts_energy", "follows_meter", "curtailable")
         )
+        self.generates = self.curtailable | (self.asset_type == "chp")
         self._has_storage = np.bincount(self.building, self.follows_meter, len(sites)) > 0
         self._pays_for_peak = np.array([site.has_peak_charge for site in sites])
         self._guards_peaks = bool(self._pays_for_peak.any())
@@ -60,11 +61,13 @@ class HomeControl:
         guarded = self._has_storage & crossing_costs
         by_rule = self._has_storage & self.rule_based
         self._floor_kw = np.where(by_rule | (guarded & (planned_kw > -AT_ZERO_KW)), 0.0, -np.inf)
-        self._ceiling_kw = np.where(by_rule | (guarded & (planned_kw < AT_ZERO_KW)), 0.0, np.inf)
-        paid_to_import = np.where(buying < 0, self.connection_kw, 0.0)
-        self._curtail_to_kw = np.where((selling < 0) & ~self.rule_based, paid_to_import, -np.inf)
-        has_target = np.isfinite([self._floor_kw, self._ceiling_kw, self._curtail_to_kw])
-        self._has_work = np.asarray(has_target.any(axis=(0, 2))).tolist()
+        avoids_import = guarded & (planned_kw < AT_ZERO_KW) & (buying >= 0)
+        self._ceiling_kw = np.where(by_rule | avoids_import, 0.0, np.inf)
+        self._buying, self._selling = buying * ~self.rule_based, selling * ~self.rule_based
+        is_negative = np.minimum(self._buying, self._selling) < 0
+        self._may_curtail = np.asarray(is_negative.any(axis=1)).tolist()
+        has_target = np.isfinite(self._floor_kw) | np.isfinite(self._ceiling_kw) | is_negative
+        self._has_work = np.asarray(has_target.any(axis=1)).tolist()
 
         billed = self._by_building(lambda terms: terms.billed(timeline, today.ptus, wholesale, network_eur_per_mwh))
         self._import_extra, self._export_extra = (rate - wholesale[:, None] for rate in billed)
@@ -92,17 +95,30 @@ class HomeControl:
 
     def act(self, step: int, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
         desk = self._desk(net_kw, offers)
+        if self._may_curtail[step]:
+            desk.move_buildings(self._curtailing_to_import_kw(step, desk), self.curtailable)
+            desk.spill_as_planned(-desk.net_kw * (self._selling[step] < 0))
         if self._has_work[step]:
-            held_kw = np.minimum(np.maximum(net_kw, self._floor_kw[step]), self._ceiling_kw[step])
-            desk.move_buildings(held_kw - net_kw, self.follows_meter)
-            desk.move_buildings(np.maximum(self._curtail_to_kw[step] - desk.net_kw, 0), self.curtailable)
+            held_kw = np.minimum(np.maximum(desk.net_kw, self._floor_kw[step]), self._ceiling_kw[step])
+            desk.move_buildings(held_kw - desk.net_kw, self.follows_meter)
+        if self._may_curtail[step]:
+            desk.move_buildings(np.maximum(-desk.net_kw, 0) * (self._selling[step] < 0), self.curtailable)
         if (np.abs(desk.net_kw) > self.connection_kw + TOLERANCE_KW).any():
+            desk.spill_as_planned(-self.connection_kw - desk.net_kw)
             desk.move_buildings(np.clip(desk.net_kw, -self.connection_kw, self.connection_kw) - desk.net_kw)
         if self._guards_peaks:
             self._guard_peak(desk)
         if self._is_retail:
             self._add_retail_terms(step, desk, offers)
         return desk
+
+    def _curtailing_to_import_kw(self, step: int, desk: Desk) -> Floats:
+        """All that connection and peak allow, where the pay for importing beats the export that is lost."""
+        headroom_kw = np.maximum(np.minimum(self.connection_kw, self._peak_kw) - desk.net_kw, 0)
+        most_kw = np.minimum(desk.by_building(desk.room_kw[DOWN] * self.curtailable), headroom_kw)
+        unexported_kw = np.minimum(np.maximum(-desk.net_kw, 0), most_kw)
+        extra_cost = self._selling[step] * unexported_kw + self._buying[step] * (most_kw - unexported_kw)
+        return most_kw * ((self._buying[step] < 0) & (extra_cost < 0))
 
     def _guard_peak(self, desk: Desk) -> None:
         """Batteries hold the peak that is billed or planned anyway, and no one is offered room above it."""
@@ -112,15 +128,14 @@ class HomeControl:
         desk.room_kw[DOWN] = take_cheapest_by_group(desk.room_kw[DOWN], desk.cost(DOWN), self.building, room_kw)
 
     def _desk(self, net_kw: Floats, offers: Sequence[Flex | None]) -> Desk:
-        up_kw, down_kw, up_price, down_price = table = np.zeros((4, len(self.building)))
+        up_kw, down_kw, up_price, down_price, spill_kw = table = np.zeros((5, len(self.building)))
         for devices, flex in zip(self.devices, offers, strict=True):
             if flex is not None:
-                up_kw[devices], down_kw[devices] = flex.up_kw, flex.down_kw
+                up_kw[devices], down_kw[devices], spill_kw[devices] = flex.up_kw, flex.down_kw, flex.planned_spill_kw
                 up_price[devices], down_price[devices] = flex.up_eur_per_mwh, flex.down_eur_per_mwh
         np.maximum(table[:2], 0, out=table[:2])
-        return Desk(
-            net_kw, self.building, {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}, self.connection_kw
-        )
+        room_kw, price = {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}
+        return Desk(net_kw, self.building, room_kw, price, self.connection_kw, spill_kw)
 
     def _add_retail_terms(self, step: int, desk: Desk, offers: Sequence[Flex | None]) -> None:
         """A move also changes tax and fees now, and the other way when the energy is recovered."""

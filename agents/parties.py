@@ -60,9 +60,9 @@ class AggregatorSettings(Balancing):
     contract: Literal["shares", "direct"] = "shares"
     """`shares` divides limits by the buildings' offers. `direct` solves their problems as one, which is exact."""
     limit_assets: AssetTypes = None
-    """The asset types that hold limits in real time. By default all; with an empty list, nothing does."""
+    """The asset types that hold limits in real time. By default all. Curtailment that was planned is always done."""
     limit_eur_per_mwh: NonNegative = 1000
-    """The most it spends, over any price difference in the day, to stay inside a limit."""
+    """The most that a plan spends on a limit, over the day's price spread. `limit_assets` hold it at any price."""
     independent: bool = False
     """Whether it balances for its own account, and compensates the BRP for the energy that it moves."""
     compensation_eur_per_mwh: float | None = None

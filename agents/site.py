@@ -28,6 +28,8 @@ class Site:
     assets: tuple[Asset, ...]
     kind: str
     """The id of the scenario entry that this building is a copy of."""
+    product_ptus: int = 1
+    """The length of a day-ahead product."""
 
     @property
     def has_peak_charge(self) -> bool:
@@ -38,7 +40,7 @@ class Site:
         return self.terms.tariff.type == "fixed" and not self.has_peak_charge
 
     def structure(self) -> Hashable:
-        return (self.has_peak_charge, *(asset.structure() for asset in self.assets))
+        return (self.has_peak_charge, self.product_ptus, *(asset.structure() for asset in self.assets))
 
     def problem(self) -> Problem:
         return compile_problem(("building", self.structure()), self.state)
@@ -50,7 +52,16 @@ class Site:
         above, below = problem.variables("above_share_kw", steps), problem.variables("below_share_kw", steps)
         problem.equal(net, inside + above - below)
         problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
+        if self.product_ptus > 1:
+            self._prefer_flat(problem, net, step_h)
         return net
+
+    def _prefer_flat(self, problem: Statement, net: Vector, step_h: float) -> None:
+        """A product is flat, so any shape within it is imbalance. Among equal plans this picks the flattest."""
+        later = np.flatnonzero(np.arange(len(net)) % self.product_ptus)
+        rise, fall = problem.variables("rise_kw", len(later)), problem.variables("fall_kw", len(later))
+        problem.equal(net[later] - net[later - 1], rise - fall)
+        problem.minimise((rise + fall) * (TIE_BREAK_EUR_PER_KWH * step_h / 4))
 
     def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
         """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""

@@ -144,6 +144,12 @@ def between(hour: Floats, start: float, end: float) -> Bools:
     return (hour >= start) & (hour < end) if start <= end else (hour >= start) | (hour < end)
 
 
+def days_left_in_month(timeline: Timeline, day: int) -> int:
+    """Those that the run covers, this one included."""
+    date = timeline.date(day)
+    return min(calendar.monthrange(date.year, date.month)[1] - date.day + 1, timeline.days - day)
+
+
 def month_fraction(timeline: Timeline, day: int) -> float:
     """How much of this day's calendar month the run covers."""
     date = timeline.date(day)

@@ -48,6 +48,9 @@ class Cast:
         self.members: dict[str, Ints] = {s.id: np.flatnonzero(owner == s.id) for s in scenario.aggregators}
         self.fcr_kw = np.zeros(len(self.sites))
         listed = sorted(scenario.aggregators, key=lambda settings: settings.id)
+        for settings in listed:
+            if settings.fcr_kw and not len(self.members[settings.id]):
+                raise InputError(f"{scenario.name}: aggregators.{settings.id}.fcr_kw is set, but it has no buildings")
         self.aggregators = [self._aggregator(settings) for settings in listed if len(self.members[settings.id])]
         self.portfolio = {brp.id: [a for a in self.aggregators if a.brp == brp.id] for brp in self.brps}
         self.balances = {brp.id: brp.settings.balancing != "none" for brp in self.brps}

@@ -177,14 +177,14 @@ class MarketModel(mesa.Model):
     def _steer(self, day: Day, signal: ImbalanceSignal, calls: Sequence[ReserveActivation]) -> None:
         """Buildings propose, aggregators and BRPs move their devices, and the DSO has the last word."""
         cast, step = self.cast, day.steps
-        active = [a for a in cast.aggregators if a.control_room.is_active(step) or cast.balances[a.brp]]
+        active = [a for a in cast.aggregators if a.control_room.is_active or cast.balances[a.brp]]
         desk = cast.stock.propose(step, needs_flex=bool(active) or cast.dso.acts_in_real_time)
         if desk is None:
             return
         self._aggregators_act(day, desk, active, signal, calls)
         if cast.dso.sees_violation(desk.net_kw):
             flex, price = cast.neighbourhood.flex_now(cast.dso.id, desk), float(day.day_ahead_eur_per_mwh[step])
-            relief = cast.dso.relieve(step, flex, cast.neighbourhood.on_offer, cast.stock.control.curtailable, price)
+            relief = cast.dso.relieve(step, flex, cast.neighbourhood.on_offer, cast.stock.control.generates, price)
             cast.neighbourhood.obey([relief], desk)
 
     def _aggregators_act(

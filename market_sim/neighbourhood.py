@@ -80,6 +80,7 @@ class Neighbourhood:
             down_kw=desk.room_kw[DOWN][devices],
             up_eur_per_mwh=desk.price_eur_per_mwh[UP][devices],
             down_eur_per_mwh=desk.price_eur_per_mwh[DOWN][devices],
+            planned_spill_kw=desk.planned_spill_kw[devices],
         )
         return self.post.send(flex)
 

@@ -118,6 +118,8 @@ class Flex:
     up_recovered: Floats | None = None
     down_recovered: Floats | None = None
     """The kWh of electricity that move the other way later, per kWh moved now. By default 1 if it `shifts_energy`."""
+    planned_spill_kw: Floats | float = 0.0
+    """Generation that the plan threw away. If the reason still holds, it goes before any other device moves."""
 
 
 AnyAsset = TypeVar("AnyAsset", bound=Asset)

@@ -112,12 +112,15 @@ class Chps(ElectricConverters[Chp], of=Chp):
 
     def flexibility(self, step: int) -> Flex:
         joint, split, fuel = self.offer(step), self._is_split, self.gas_eur_per_mwh * self._gas_per_power
+        recovered = (None if part is None else part * ~split for part in (joint.up_recovered, joint.down_recovered))
+        up_recovered, down_recovered = recovered
         return Flex(
             joint.up_kw + self._most_split_kw - self._split_kw,
             joint.down_kw + self._split_kw,
             np.where(split, fuel, joint.up_eur_per_mwh),
             np.where(split, fuel, joint.down_eur_per_mwh),
-            *(None if part is None else part * ~split for part in (joint.up_recovered, joint.down_recovered)),
+            up_recovered,
+            down_recovered,
         )
 
     def shift(self, step: int, change_kw: Floats) -> None:

@@ -19,13 +19,16 @@ class Generator(Asset):
 
     def state(self, problem: Statement, hub: Hub) -> None:
         """least[t] <= output[t] <= available[t], where least is zero if curtailable and else all that is available"""
-        hub.supply(ELECTRICITY, problem.variables("output_kw", hub.steps, lower="least_kw", upper="available_kw"))
+        output = problem.variables("output_kw", hub.steps, lower="least_kw", upper="available_kw")
+        problem.output("spill_kw", problem.slot("available_kw", hub.steps) - output)
+        hub.supply(ELECTRICITY, output)
 
 
 AnyGenerator = TypeVar("AnyGenerator", bound=Generator)
 
 
 class Generators(Units[AnyGenerator]):
+    planned = ("spill_kw",)
     totals = ("generated_kwh", "spilled_kwh")
     shifts_energy = False
     curtailable = True
@@ -52,7 +55,8 @@ class Generators(Units[AnyGenerator]):
         self.flow_kw[ELECTRICITY] = -self._available_kw[:, step]
 
     def flexibility(self, step: int) -> Flex:
-        return Flex(self._nothing, self._available_kw[:, step] * self._can_curtail, 0.0, 0.0)
+        room_kw, spill_kw = self._available_kw[:, step] * self._can_curtail, self.plan["spill_kw"][:, step]
+        return Flex(self._nothing, room_kw, 0.0, 0.0, planned_spill_kw=spill_kw * ~self.rule_based)
 
     def advance(self, step: int) -> None:
         self.generated_kwh = self.flow_kw[ELECTRICITY] * -PTU_H

@@ -18,6 +18,8 @@ class FlexNow(Message):
     down_kw: Floats
     up_eur_per_mwh: Floats
     down_eur_per_mwh: Floats
+    planned_spill_kw: Floats
+    """The part of `down_kw` that is generation which the plan threw away."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,6 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from market_sim.report.assumptions import synthetic_data
+from market_sim.report.findings import is_rated
 from market_sim.results.run import Run
 
 _COLUMNS = {
@@ -21,9 +22,11 @@ def print_closing(run: Run) -> None:
     scenario = summary["scenario"]
     console.print(f"\n{summary['name']}: {scenario['days']} days from {scenario['start']}", style="bold")
     console.print(_money(run))
+    loading = (
+        "{overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}" if is_rated(summary) else "no ratings"
+    )
     lines = [
-        "Grid: {overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}, "
-        "voltage {min_voltage_pu:.3f} to {max_voltage_pu:.3f} pu."
+        f"Grid: {loading}, voltage {{min_voltage_pu:.3f}} to {{max_voltage_pu:.3f}} pu."
         if summary["feeder"]["branches"]
         else "Grid: no feeder in this scenario.",
         "Peak: {peak_import_kw:,.0f} kW import, {peak_export_kw:,.0f} kW export.",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -139,9 +140,11 @@ class Scenario(Settings):
         """Every building, in an order that does not depend on the file's."""
         terms = Terms(self.tariff, self.objective, self.emissions)
         entries = sorted(self.buildings, key=lambda building: building.id)
-        return [
-            site for entry in entries for site in entry.sites(self.seed, self.aggregators[0].id, self.control, terms)
-        ]
+        sites = (
+            own for entry in entries for own in entry.sites(self.seed, self.aggregators[0].id, self.control, terms)
+        )
+        product_ptus = self.market.product_minutes // 15
+        return [site if site.rule_based else replace(site, product_ptus=product_ptus) for site in sites]
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys set, such as `{"brps.north.balancing": "two_way"}`. `*` matches every entry."""
