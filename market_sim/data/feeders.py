@@ -13,6 +13,7 @@ from grids.elements import line_rating_kva
 from grids.errors import listing
 from grids.feeder import MAX_BUSES
 from grids.formats import feeder_from_json
+from market_sim.data.rows import words
 from market_sim.data.table import Table, read_table
 from market_sim.data.text import parse_json, read_text
 from market_sim.errors import InputError
@@ -26,6 +27,12 @@ _BRANCH_COLUMNS = (
 # A column with one of these words in its name was surely meant to count, so it may not pass as a remark.
 _BUS_WORDS = {"p", "q", "pd", "qd", "kw", "kvar", "mw", "mvar", "kva", "kv", "slack"}
 _BRANCH_WORDS = {"r", "x", "b", "c", "ohm", "rating", "kva", "mva", "ka", "ampacity", "tap", "status", "closed", "open"}
+# These words tell only above numbers: "load type" is a remark.
+_LOAD_WORDS = {"w", "load", "loads", "demand", "power", "generation", "vermogen", "belasting", "verbruik", "opwek"}
+_RATING_WORDS = {
+    *("kw", "mw", "a", "amp", "amps", "ampere", "i", "imax", "inom", "smax", "pmax", "current", "limit", "capacity"),
+    *("rated", "rate", "belastbaarheid", "capaciteit", "limiet", "stroom", "vermogen"),
+}
 _METRES_PER = {"length_m": 1.0, "length_km": 1000.0, "length_ft": 0.3048}
 _YES_OR_NO = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "ja", "waar"), True)
 _YES_OR_NO |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "nee", "onwaar"), False)
@@ -65,9 +72,11 @@ def _errors_at(place: str) -> Iterator[None]:
 
 
 def _from_tables(name: str, bus_file: Path, branch_file: Path) -> Feeder:
-    bus_table = _read(bus_file, _BUS_COLUMNS, _BUS_WORDS)
+    bus_table = _read(bus_file, _BUS_COLUMNS, _BUS_WORDS, _LOAD_WORDS)
     buses = _buses(bus_table)
-    branches = _branches(_read(branch_file, _BRANCH_COLUMNS, _BRANCH_WORDS), {bus.id: bus for bus in buses})
+    branches = _branches(
+        _read(branch_file, _BRANCH_COLUMNS, _BRANCH_WORDS, _RATING_WORDS), {bus.id: bus for bus in buses}
+    )
     if marked := _marked_source(bus_table, buses):
         return Feeder(name, buses, branches, marked[0].id)
     sources = _possible_sources(buses, branches)
@@ -81,17 +90,22 @@ def _from_tables(name: str, bus_file: Path, branch_file: Path) -> Feeder:
     return feeder
 
 
-def _read(path: Path, columns: Sequence[str], telling_words: set[str]) -> Table:
+def _read(path: Path, columns: Sequence[str], telling_words: set[str], number_words: set[str]) -> Table:
     table = read_table(path, expect=columns)
     if len(table) > 2 * MAX_BUSES:
         raise InputError(f"{path}: there are {len(table)} rows, and a feeder's limit is {MAX_BUSES} buses")
     used = {table.find(name) for name in columns}
     known = [table.header[column] for column in used if column is not None]
     absent = [name for name in columns if table.find(name) is None]
-    for header in (header for header in table.header if header not in known):
-        is_telling = telling_words & set(re.findall(r"[a-z]+", header.lower()))
+    for column, header in ((at, header) for at, header in enumerate(table.header) if header not in known):
+        found = {*re.findall(r"[a-z]+", header.lower()), *words(header)}
+        holds_amounts = table.has_numbers(column) and not found & {"id", "type", "profile"}
+        is_telling = found & telling_words or (found & number_words and holds_amounts)
         if is_telling or difflib.get_close_matches(header.lower(), absent, cutoff=0.8):
-            raise InputError(f'{path}: column "{header}" is not understood. The columns read are {", ".join(columns)}')
+            raise InputError(
+                f'{path}: column "{header}" is not understood. Rename or remove it. '
+                f"The columns read are {', '.join(columns)}"
+            )
     return table
 
 

@@ -67,12 +67,18 @@ def test_tables_from_a_dutch_spreadsheet_read_the_same(encoding, tmp_path):
         ("p_kw", "p_mw", 'column "p_mw" is not understood'),
         ("in_service", "in_servise", 'column "in_servise" is not understood'),
         ("in_service", "status", 'column "status" is not understood'),
+        *[("rating_a", name, "is not understood") for name in ("max_kw", "Imax (A)", "max_i_a", "capacity", "I_nom")],
+        *[("p_kw", name, f'column "{name}" is not understood') for name in ("load", "vermogen")],
         ("mv,station,", "station,mv,", "could be the source"),
     ],
 )
 def test_a_fault_is_named(old, new, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_feeder(write(tmp_path, BUSES.replace(old, new), BRANCHES.replace(old, new)))
+
+
+def test_a_remark_may_use_a_word_for_a_rating(tmp_path):
+    assert len(read_feeder(write(tmp_path, branches=BRANCHES.replace("remark", "current state"))).branches) == 3
 
 
 def test_the_direction_of_a_later_branch_does_not_matter(tmp_path):
