@@ -102,13 +102,16 @@ def _entsoe_records(root: Element, name: str) -> list[Record]:
         raise InputError(f"{name}: the document holds several bidding zones: {listed(sorted(zones))}")
     periods = [(each, period, _minutes(period, name)) for each in series for period in each.iter("Period")]
     finest = int(np.gcd.reduce([minutes for _, _, minutes in periods] or [0]))
+    # An area code such as 10YBE----------2 holds its country, but 10Y1001A1001A82H does not.
+    zone = re.sub(r"^10Y([A-Z]{2})-{10}.$", r"\1", min(zones, default=""))
+    area = {"area": f"BZN|{zone}"} if zone else {}
     records: list[Record] = []
     for each, period, minutes in periods:
         start, prices = _period_prices(period, minutes, each.findtext("curveType", "").strip() == "A03", name)
         unit = f"{each.findtext('currency_Unit.name', 'EUR')}/{each.findtext('price_Measure_Unit.name', 'MWH')}"
         for step in range(len(prices) * minutes // finest):
             time = start + np.timedelta64(step * finest, "m")
-            records.append({"start": f"{time}Z", "price": prices[step * finest // minutes], "unit": unit})
+            records.append({"start": f"{time}Z", "price": prices[step * finest // minutes], "unit": unit} | area)
         if len(records) > MAX_CELLS // 10:
             raise InputError(f"{name}: the document has more than the limit of {MAX_CELLS // 10:,} intervals")
     return records

@@ -36,6 +36,9 @@ _IMBALANCE_NAMES = {
 PRICE_NAMES = (*_DAY_AHEAD_NAMES, "price", "prijs", *(name for names in _IMBALANCE_NAMES.values() for name in names))
 _TO_EUR_PER_MWH = {"EUR/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10}
 _OTHER_CURRENCIES = {"gbp", "usd", "pln", "czk", "huf", "ron", "bgn", "sek", "nok", "dkk", "chf", "uah", "try", "mkd"}
+_CURRENCY_SIGNS = {"£": "gbp", "$": "usd", "zł": "pln", "Kč": "czk", "p/kWh": "gbp"}
+_CENTS_PER_KWH = re.compile(r"(?:(?<![a-z])(?:c|eurc)|¢|€c) ?(?:€|eur)?[ _]?(?:/|per)[ _]?kwh", re.IGNORECASE)
+_AREA = re.compile(r"\b(?:BZN|MBA|SCA|IPA|CTA)\|([\w-]+)")
 _MAX_EUR_PER_MWH = 100_000
 
 
@@ -45,6 +48,7 @@ def read_day_ahead(table: Table, columns: TimeColumns, source: Source) -> Part:
     custom = Custom(zone=zone, fills_clock_changes=bool(zone), usually_starts=True)
     part = timed_part(table, columns, source, custom, layout, {DAY_AHEAD: table.numbers(column, allow_missing=True)})
     _convert(part, table, {DAY_AHEAD: column}, source, unit)
+    part.notes += _other_areas(table, column)
     return part
 
 
@@ -104,7 +108,15 @@ def read_imbalance(table: Table, columns: TimeColumns, source: Source) -> Part:
     part = timed_part(table, columns, source, custom, f"{publisher} imbalance prices", values)
     found.pop(STATE, None)
     _convert(part, table, found, source, "EUR/MWh" if tennet or names == "short" else None)
+    part.notes += _other_areas(table, found[SHORTAGE])
     return part
+
+
+def _other_areas(table: Table, column: int) -> list[str]:
+    """ENTSO-E names the area above the prices, in the header of an empty column, or in every row."""
+    cells = (cell for cells in table.columns for cell in cells[:1])
+    areas = _AREA.findall(table.header[column]) or _AREA.findall(" ".join([*table.header, *cells]))
+    return [] if not areas or "NL" in areas else [f"the prices are those of bidding zone {areas[0]}, not NL"]
 
 
 def _imbalance_column(table: Table, name: str) -> int | None:
@@ -163,10 +175,12 @@ def _stated_unit(table: Table, column: int) -> str | None:
         table.find(*names) for names in (("currency", "currency unit name"), ("price measurement unit name", "unit"))
     ]
     text = " ".join([title, *(cell for at in beside if at is not None for cell in set(table.columns[at]))])
-    if foreign := _OTHER_CURRENCIES & set(words(text)):
+    if foreign := _OTHER_CURRENCIES & {*words(text), *(code for sign, code in _CURRENCY_SIGNS.items() if sign in text)}:
         raise InputError(f"{table.name}: the prices are in {min(foreign).upper()}. Convert them to euros.")
+    for at in (at for at in beside if at is not None):
+        _refuse_mixed_units(table, at)
     name = key(text)
-    if re.search(r"(ct|cents?|centen)(per)?kwh", name):
+    if re.search(r"(ct|cents?|centen)(euro?)?(per)?kwh", name) or _CENTS_PER_KWH.search(text):
         return "ct/kWh"
     if "mwh" in name and re.search("eur|price|prijs|permwh", name):
         return "EUR/MWh"
@@ -175,6 +189,14 @@ def _stated_unit(table: Table, column: int) -> str | None:
     if re.search("[km]wh?$", key(title)) and not re.search("price|prijs|tarie?f", name):
         raise InputError(f'{table.name}: column "{title}" holds energy or power, not prices')
     return None
+
+
+def _refuse_mixed_units(table: Table, column: int) -> None:
+    units = {key(cell): cell for cell in dict.fromkeys(table.text(column)) if "wh" in key(cell)}
+    if len(units) > 1:
+        first, second, *_ = units.values()
+        cause = f'is another unit than "{first}" in the same column. Give each unit a file of its own.'
+        raise table.error(table.text(column).index(second), column, cause)
 
 
 def _too_high_for_cents(sizes: Floats, start: int) -> bool:

@@ -70,6 +70,8 @@ def test_entsoe_xml_with_two_resolutions(read, curve, second):
         ("prijs (€/kWh)", 0.095, {}, 95),
         ("price_eur_per_kwh", 0.095, {}, 95),
         ("Prijs [ct/kWh]", 9.5, {}, 95),
+        ("Prijs (c€/kWh)", 3, {}, 30),
+        ("Price (£/MWh)", 95, {}, "GBP"),
         ("price", 9.5, {"unit": "ct/kWh"}, 95),
         ("price", 0.095, {}, "--unit"),
         ("price", 25, {}, "--unit"),
@@ -86,6 +88,25 @@ def test_units_of_price(read, refusal, header, price, options, expected):
         assert expected in refusal(lines, "day-ahead", **options)
     else:
         assert set(first_column(read(lines, "day-ahead", **options))) == {expected}
+
+
+def test_prices_in_two_units(refusal):
+    lines = ["time,price,unit", "2024-01-01T00:00Z,80,EUR/MWh", "2024-01-01T01:00Z,0.08,EUR/kWh"]
+    assert 'line 3, column "unit"' in refusal(lines, "day-ahead")
+
+
+@pytest.mark.parametrize(("zone", "notes"), [("NL", []), ("BE", ["the prices are those of bidding zone BE, not NL"])])
+def test_another_bidding_zone_is_named(read, zone, notes):
+    rows = [f"2024-01-01T0{hour}:00Z,80" for hour in (0, 1)]
+    assert read([f"MTU,Price [EUR/MWh],BZN|{zone}", *rows], "day-ahead").repairs == notes
+    assert read(["MTU,Price [EUR/MWh],Area", *(f"{row},BZN|{zone}" for row in rows)], "day-ahead").repairs == notes
+    document = (
+        f"<Publication_MarketDocument><TimeSeries><in_Domain.mRID>10Y{zone}----------L</in_Domain.mRID>"
+        "<curveType>A03</curveType><Period><timeInterval><start>2025-01-01T00:00Z</start><end>2025-01-01T02:00Z</end>"
+        "</timeInterval><resolution>PT60M</resolution><Point><position>1</position><price.amount>80</price.amount>"
+        "</Point></Period></TimeSeries></Publication_MarketDocument>"
+    )
+    assert read(document, "day-ahead").repairs == notes
 
 
 def test_two_price_columns_ask_which(read, refusal):
