@@ -137,7 +137,9 @@ class Series:
         message = f"{self.name}: the data covers {self.period}, but the run needs {_span(needed)}."
         if self.source.replay or self.typical_year:
             return InputError(f"{message} The data does not have that time of year to replay.")
-        return InputError(f"{message} Choose another period, or replay the data. {advice('replay', 'true')}")
+        return InputError(
+            f"{message} Choose another period, or replay the data: set replay = true beside the file in the scenario."
+        )
 
     def _gap(self, column: str, slots: Ints, needed: Ints) -> InputError:
         regular = self._regular
