@@ -6,16 +6,14 @@ import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
 from agents.source import Source
-from market_sim.data import dates, numbers, zones
+from market_sim.data import dates, lengths, numbers, zones
 from market_sim.data.dates import Stamps
 from market_sim.data.options import agree, ask
-from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, PTU_S, Part, Repair
+from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, MINUTE_S, PTU_S, Part, Repair
 from market_sim.data.rows import words
 from market_sim.data.table import Table
 from market_sim.data.time_columns import TimeColumns, labels_in, zone_in
 from market_sim.errors import InputError
-
-_STEADY_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,8 @@ class _Times:
     stated_labels: str | None = None
     counted: Ints | None = None
     """Seconds since local midnight, where rows are numbered within their day."""
+    hours_in_doubt: bool = False
+    """Hours are numbered, and neither a 0 nor a 24 shows from where."""
 
 
 def timed_part(
@@ -59,7 +59,7 @@ def timed_part(
     if labels == "end" and zone:
         utc = _ends_in_utc(times, zone, utc)
     kept = utc != zones.SKIPPED
-    durations = np.zeros(kept.sum(), dtype=np.int64) if custom.readings else _durations(times, utc[kept], labels)
+    durations = np.zeros(kept.sum(), dtype=np.int64) if custom.readings else _durations(times, utc, kept, labels)
     starts = utc[kept] - (durations if labels == "end" else 0)
     marks = "" if custom.readings else f", marking the {labels} of each interval"
     layout = f"{layout}; times {f'in {zone}' if zone else 'with UTC offsets'}{marks}"
@@ -75,11 +75,15 @@ def _has_values(times: _Times) -> Bools:
     return np.any([~np.isnan(each) for each in times.values.values()], axis=0)
 
 
+def _is_dutch(times: _Times) -> bool:
+    title = times.table.header[times.columns.stamp].lower()
+    return times.custom.zone == DUTCH_ZONE or "datum" in title or "tijd" in title
+
+
 def _read_columns(times: _Times) -> None:
     table, columns = times.table, times.columns
     times.title = table.header[columns.stamp]
-    dutch = times.custom.zone == DUTCH_ZONE or any(word in times.title.lower() for word in ("datum", "tijd"))
-    stamps = dates.read_stamps(table, columns.stamp, times.source.date_order, dutch)
+    stamps = dates.read_stamps(table, columns.stamp, times.source.date_order, _is_dutch(times))
     dates_only = not (stamps.wall % DAY_S).any()
     if dates_only and columns.clock is not None:
         times.title += " " + table.header[columns.clock]
@@ -87,6 +91,9 @@ def _read_columns(times: _Times) -> None:
         stamps = Stamps(stamps.wall + clocks.wall, clocks.offset_s, clocks.intervals)
     times.stamps = stamps = _with_closing_midnights(stamps)
     times.stated_labels = "start" if stamps.intervals else labels_in(times.title) or times.stated_labels
+    if times.stated_labels == "end":  # "Up to and including" 00:14 or 00:14:59.
+        short_s = next((each for each in (1, MINUTE_S) if not ((stamps.wall + each) % PTU_S).any()), 0)
+        times.stamps = replace(stamps, wall=stamps.wall + short_s)
     numbered = columns.ptu is not None and np.isnan(stamps.offset_s).all() and zone_in(times.title) != "UTC"
     if columns.ptu is not None and numbered and times.stated_labels != "end":
         _count_ptus(times, columns.ptu, has_clock=not dates_only or columns.clock is not None)
@@ -113,6 +120,7 @@ def _read_clocks(times: _Times, column: int, midnights: Ints) -> Stamps:
     hours = table.numbers(column).astype(np.int64)
     if (hours.min() == 0) != (hours.max() >= 24):
         times.stated_labels = "start" if hours.min() == 0 else "end"
+    times.hours_in_doubt = bool(hours.min() > 0 and hours.max() < 24)
     short_day = zones.to_utc(midnights + 2 * HOUR_S, DUTCH_ZONE) == zones.SKIPPED
     if hours.min() > 0 and (hours.max() == 25 or set(hours[short_day]) == set(range(1, 24))):
         times.counted, times.stated_labels = (hours - 1) * HOUR_S, "start"
@@ -208,10 +216,12 @@ def _labels(times: _Times, utc: Ints) -> str:
         return "start"
     written = np.array([times.stamps.wall.min(), times.stamps.wall.max()])
     clocks = np.array([written, zones.to_wall(moments[[0, -1]], DUTCH_ZONE), moments[[0, -1]]]) % DAY_S
-    like_ends = (clocks[:, 0] == np.diff(moments).min()) & (clocks[:, 1] == 0)
-    if clocks[0, 0] == 0 or (not like_ends[0] and (clocks[:, 0] == 0).any()):
-        return "start"
-    if times.custom.usually_starts and not like_ends.any():
+    one_step_in = clocks[:, 0] == np.diff(moments).min()
+    like_ends = one_step_in & (clocks[:, 1] == 0)
+    # In winter, the end of the first Dutch hour is also midnight in UTC.
+    first_may_end = like_ends[0] if times.custom.usually_starts else one_step_in[0]
+    from_midnight = clocks[0, 0] == 0 or (not first_may_end and (clocks[:, 0] == 0).any())
+    if not times.hours_in_doubt and (from_midnight or (times.custom.usually_starts and not like_ends.any())):
         return "start"
     cause = f'the times in column "{times.title}" may mark the start or the end of each interval'
     if like_ends.any():
@@ -219,21 +229,12 @@ def _labels(times: _Times, utc: Ints) -> str:
     raise ask(times.table.name, cause, "labels", "start", "end")
 
 
-def _durations(times: _Times, utc: Ints, labels: str) -> Ints:
-    """Each row's length. It can change within a file, as prices did from hours to quarter-hours."""
-    moments, position = np.unique(utc if labels == "start" else -utc, return_inverse=True)
-    steps = np.diff(moments)
+def _durations(times: _Times, utc: Ints, kept: Bools, labels: str) -> Ints:
     if times.counted is not None and times.columns.ptu is not None:
-        return np.full(len(utc), PTU_S)
-    if not len(steps):
+        return np.full(kept.sum(), PTU_S)
+    if len(np.unique(utc[kept])) < 2:
         raise InputError(f"{times.table.name}: it takes at least two times to tell the length of an interval")
-    firsts = np.flatnonzero(np.diff(steps, prepend=0))
-    lengths = np.diff(firsts, append=len(steps))
-    steady = np.flatnonzero(np.repeat(lengths >= _STEADY_ROWS, lengths) & (steps <= HOUR_S))
-    if not len(steady):
-        distinct, counts = np.unique(steps, return_counts=True)
-        return np.full(len(utc), distinct[np.argmax(counts)])
-    rows = np.arange(len(moments))
-    before = steady[np.maximum(np.searchsorted(steady, rows, side="right") - 1, 0)]
-    after = steady[np.minimum(np.searchsorted(steady, rows), len(steady) - 1)]
-    return np.minimum(steps[before], steps[after])[position]
+    if labels == "end":
+        return lengths.from_spacing(-utc[kept])
+    stated_s = lengths.stated(times.table, times.columns, times.stamps, times.source.date_order, _is_dutch(times))
+    return lengths.from_spacing(utc[kept]) if stated_s is None else lengths.from_ends(utc[kept], stated_s[kept])

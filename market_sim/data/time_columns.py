@@ -17,8 +17,9 @@ TIME_NAMES = (
 )
 _TIME_WORD = re.compile(r"time|tijd|date|datum|stamp|mtu|period|interval|yyyymmdd|unix|epoch|^(day|dag|ts|utc)$")
 _CLOCK_NAMES = {"time", "tijd", "tijdstip", "hour", "uur", "hh", "hourending", "hourofday"}
-_START_WORDS = {"start", "from", "begin", "beginning", "van", "vanaf", "starttime", "starttijd", "begintijd"}
-_END_WORDS = {"end", "ending", "to", "until", "till", "tot", "tm", "eind", "einde", "endtime", "eindtijd", "einddatum"}
+_COMPOUND = "(?:tijd|stip|datum|date|time|stamp|periode?|interval|uur|hour|moment)*"
+_START_WORD = re.compile(f"{_COMPOUND}(?:start|from|begin|beginning|van|vanaf|aanvangs?){_COMPOUND}")
+_END_WORD = re.compile(f"{_COMPOUND}(?:end|ending|to|until|till|tot|tm|einde?){_COMPOUND}")
 _BOOKKEEPING_WORDS = {"created", "updated", "exported", "published", "modified"}
 
 
@@ -33,8 +34,10 @@ class TimeColumns:
 
 
 def labels_in(name: str) -> Literal["start", "end"] | None:
-    found = set(words(name))
-    return "start" if found & _START_WORDS else "end" if found & _END_WORDS else None
+    found = words(re.sub(r"(?i)t/m", " tm ", name))
+    return (
+        "start" if any(map(_START_WORD.fullmatch, found)) else "end" if any(map(_END_WORD.fullmatch, found)) else None
+    )
 
 
 def zone_in(name: str) -> str | None:
@@ -85,7 +88,8 @@ def _stamp_columns(table: Table, first: list[str]) -> list[int]:
 def _names_a_time(name: str) -> bool:
     """Not so "Wh per interval", whose values can look like a spreadsheet's dates."""
     has_unit = bool({"w", "kw", "wh", "kwh", "mwh", "mj", "gj"} & set(words(name)))
-    return not has_unit and (bool(_TIME_WORD.search(key(name))) or key(name) in _START_WORDS | _END_WORDS)
+    bare = key(name)
+    return not has_unit and bool(_TIME_WORD.search(bare) or _START_WORD.fullmatch(bare) or _END_WORD.fullmatch(bare))
 
 
 def _rank(name: str, cell: str) -> tuple[bool, ...]:

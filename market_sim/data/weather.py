@@ -53,6 +53,9 @@ def read_weather(table: Table, columns: TimeColumns, source: Source) -> Part:
     values |= {name: table.numbers(at, allow_missing=True) for name in _EXTRAS if (at := table.find(name)) is not None}
     if table.find("t2m") is not None and table.find("g(h)") is not None:
         return _read_pvgis(table, columns, source, values)
+    if table.find_loosely(*_NAMES[GHI]) == table.find_loosely("shortwave radiation"):
+        # Open-Meteo gives the mean radiation of the interval before each time.
+        return timed_part(table, columns, source, Custom(labels="end"), "Open-Meteo weather", values)
     custom = Custom(usually_starts=table.find(GHI) is not None)
     return timed_part(table, columns, source, custom, "table of weather", values)
 

@@ -1,5 +1,7 @@
 """Dates, zones, labels and clock changes."""
 
+from itertools import pairwise
+
 import pandas as pd
 import pytest
 
@@ -140,3 +142,40 @@ def test_midnight_under_the_date_that_it_ends(read, refusal):
 def test_a_large_value_is_not_a_date(read):
     series = read(["time,Wh per interval", "2024-01-01T00:00Z,45000", "2024-01-01T01:00Z,44000"], "load")
     assert series.frame.iloc[:, 0].tolist() == [45, 44]
+
+
+@pytest.mark.parametrize("header", ["Eindtijdstip", "Einddatumtijd", "Tijd t/m", "periodeeinde"])
+def test_names_for_the_end(read, header):
+    times = day("2024-01-10", "h")[:20]
+    for length in ("60min", "59min", "3599s"):
+        assert_in_order(read(prices(times + pd.Timedelta(length), header), "day-ahead"), times)
+
+
+def test_a_first_hour_that_may_be_an_end_asks_for_labels(read, refusal):
+    times = day("2024-01-10", "h")[1:20]
+    assert "--labels" in refusal(["Eindhoven;kW", *(f"{time};1" for time in times)], "load")
+    numbered = prices([f"2024-07-10;{hour}" for hour in range(1, 20)], "datum;uur")
+    assert "--labels" in refusal(numbered, "day-ahead", timezone=ZONE)
+    assert_in_order(read(numbered, "day-ahead", timezone=ZONE, labels="end"), day("2024-07-10", "h")[:19])
+
+
+def test_open_meteo_marks_the_end(read):
+    header = "time,temperature_2m (°C),shortwave_radiation (W/m²),wind_speed_10m (km/h)"
+    series = read([header, "2024-06-01T00:00,9,0,4", "2024-06-01T01:00,9,0,4"], "weather", timezone="UTC")
+    assert series.frame.index[0] == pd.Timestamp("2024-05-31 23:00Z")
+
+
+@pytest.mark.parametrize("date", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("Van;Tot", "{0};{1}"),
+        ("Datum;Van;Tot", "{0:%d-%m-%Y;%H:%M};{1:%H:%M}"),
+        ("Datum;Tijd", "{0:%d-%m-%Y;%H:%M}-{1:%H:%M}"),
+        ("Periode", "{0:%d-%m-%Y %H:%M} - {1:%d-%m-%Y %H:%M}"),
+    ],
+)
+def test_rows_have_the_length_that_they_state(read, date, header, spelling):
+    edges = day(date, "15min").delete([41, 42, 43])
+    rows = [f"{spelling.format(a, b)};{(b - a).seconds // 900}" for a, b in pairwise(edges)]
+    assert set(read([f"{header};kWh", *rows], "load", timezone=ZONE).frame["load_kw"]) == {4}
