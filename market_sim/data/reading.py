@@ -11,7 +11,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from agents.source import Source
-from market_sim.data import assemble, markup, meters, prices, weather
+from market_sim.data import assemble, damage, markup, meters, prices, weather
 from market_sim.data.options import advice
 from market_sim.data.part import Part
 from market_sim.data.series import Kind, Series, needed_columns
@@ -101,9 +101,17 @@ def _read_part(document: Document, source: Source, kind: Kind) -> Part:
     table.decimal, table.decimal_advice = source.decimal, advice("decimal", ".", ",")
     columns = find_time_columns(table)
     table, notes = without_footer(table, columns)
+    if _is_cut_short(table, text):
+        notes.append(f"left out line {table.lines[-1]}, which breaks off. Was the download cut short?")
+        table = table.take(range(len(table) - 1))
     part = _READERS[kind](table, columns, source)
     part.notes += notes
     return part
+
+
+def _is_cut_short(table: Table, text: str) -> bool:
+    runs_to_the_end = bool(table.separator) and table.lines[-1] == text.count("\n") + 1
+    return runs_to_the_end and damage.ends_mid_row(text, table.separator, table.columns[-1])
 
 
 def _as_table(document: Document, text: str, source: Source) -> Table:

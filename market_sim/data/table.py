@@ -14,14 +14,15 @@ from pathlib import Path
 import numpy as np
 
 from agents.arrays import Floats
-from market_sim.data import numbers
-from market_sim.data.rows import Rows, key, locate_header, split_text, without_brackets
+from market_sim.data import damage, numbers
+from market_sim.data.rows import Rows, key, locate_header, split_text, without_brackets, words
 from market_sim.data.text import Document, decode, read_bytes, unpack
 from market_sim.data.workbook import split_sheets
 from market_sim.errors import InputError
 
 MAX_CELLS = 30_000_000
 _LIKE_A_NUMBER = re.compile(r"\W{0,4}\d[\d\s.,']{0,40}(?:[eE][+-]?\d+)?[^\d]{0,8}")
+_LABEL_WORDS = {"firmware", "version", "versie", "software", "dsmr", "protocol", "model", "type", "code", "id", "obis"}
 
 
 @dataclass
@@ -107,19 +108,35 @@ class Table:
             first, second = shown.values()
             cause = f'has another decimal mark than "{first}" in the same column'
             raise self.error(self.text(column).index(second), column, cause)
+        cells = list(distinct.values())
+        if "." in shown and (lost := damage.lost_point(cells)):
+            cause = (
+                f'seems to have lost its decimal point, as "{lost[1]}" has one. A spreadsheet with decimal commas '
+                f"does that, so use the original download. Only if the number is right: {self.decimal_advice}"
+            )
+            raise self.error(self.text(column).index(lost[0]), column, cause)
         if shown:
             return next(iter(shown))
-        marked = (cell for cell in distinct.values() if "." in cell or "," in cell)
+        marked = (cell for cell in cells if "." in cell or "," in cell)
         doubtful = [cell for cell in marked if numbers.parse(cell, ".") != numbers.parse(cell, ",")]
         if not doubtful:
             return "."
-        elsewhere = numbers.marks_shown(cell.strip() for cells in self.columns for cell in dict.fromkeys(cells))
-        if len(elsewhere) == 1:
-            return next(iter(elsewhere))
-        if self.separator == "," and not any("," in cell for cell in doubtful) and "," not in elsewhere:
-            return "."
+        mark = self._mark_by_context(doubtful)
+        if mark and not (mark in doubtful[0] and damage.looks_grouped(cells, doubtful)):
+            return mark
         cause = f"is ambiguous: its mark may separate decimals or thousands. {self.decimal_advice}"
         raise self.error(self.text(column).index(doubtful[0]), column, cause)
+
+    def _mark_by_context(self, doubtful: list[str]) -> str | None:
+        """The mark that other columns or the separator show. The point in a version number shows nothing."""
+        others = (
+            cells for name, cells in zip(self.header, self.columns, strict=True) if not _LABEL_WORDS & set(words(name))
+        )
+        elsewhere = numbers.marks_shown(cell.strip() for cells in others for cell in dict.fromkeys(cells))
+        if len(elsewhere) == 1:
+            return next(iter(elsewhere))
+        has_comma = "," in elsewhere or any("," in cell for cell in doubtful)
+        return "." if self.separator == "," and not has_comma else None
 
     def take(self, rows: Sequence[int]) -> "Table":
         """The table with only these rows."""
