@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, MINUTE_S, PTU_S, Part, Repair, moment, runs
+from market_sim.data.registers import refuse_broken
 from market_sim.data.table import MAX_CELLS, listed
 from market_sim.data.zones import to_existing_utc, to_wall
 from market_sim.errors import InputError
@@ -66,6 +67,7 @@ def join(parts: list[Part], fill_gaps: str) -> Regular:
         for name in dict.fromkeys(name for part in parts for name in part.values)
     }
     if parts[0].registers:
+        refuse_broken(parts)
         regular = _from_registers(rows, values, fill_gaps)
     else:
         regular = _from_intervals(rows, np.concatenate([part.durations_s for part in parts]), values)
@@ -76,7 +78,7 @@ def join(parts: list[Part], fill_gaps: str) -> Regular:
 def _refuse_unlike(parts: list[Part]) -> None:
     first = parts[0]
     for part in parts[1:]:
-        if part.registers != first.registers:
+        if bool(part.registers) != bool(first.registers):
             raise InputError(f"{first.name} and {part.name}: register readings cannot be joined with interval values")
         if part.typical_year or first.typical_year:
             raise InputError(f"{first.name} and {part.name}: a typical year cannot be joined with other files")
@@ -134,7 +136,7 @@ def _place(rows: _Rows, row_of: Ints, slots: Ints, size: int, name: str, values:
         row, other = row_of[at], row_of[slots == slots[at]][-1]
         raise InputError(
             f'{rows.place(other)}: {moment(rows.times[other])} UTC has two different values of "{name}": '
-            f"{values[other]:.10g} here and {values[row]:.10g} in {rows.place(row)}"
+            f"{values[other]:.10g} here and {values[row]:.10g} in {rows.place(row)}. Remove one of the two."
         )
     return placed
 

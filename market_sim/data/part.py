@@ -57,7 +57,7 @@ class Part:
     repairs: list[Repair] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Changes and assumptions that concern the whole file."""
-    registers: bool = False
-    """Whether the values are running totals in kWh."""
+    registers: dict[str, Floats] = field(default_factory=dict)
+    """Where the values are running totals in kWh, the registers that they are made of."""
     typical_year: bool = False
     location: tuple[float, float] | None = None
