@@ -38,6 +38,7 @@ _TO_EUR_PER_MWH = {"EUR/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10}
 _OTHER_CURRENCIES = {"gbp", "usd", "pln", "czk", "huf", "ron", "bgn", "sek", "nok", "dkk", "chf", "uah", "try", "mkd"}
 _CURRENCY_SIGNS = {"£": "gbp", "$": "usd", "zł": "pln", "Kč": "czk", "p/kWh": "gbp"}
 _CENTS_PER_KWH = re.compile(r"(?:(?<![a-z])(?:c|eurc)|¢|€c) ?(?:€|eur)?[ _]?(?:/|per)[ _]?kwh", re.IGNORECASE)
+_WITH_TAX = re.compile(r"incl(usief|uding)?(btw|vat|tax|energytax|(energie)?belasting)|allin")
 _AREA = re.compile(r"\b(?:BZN|MBA|SCA|IPA|CTA)\|([\w-]+)")
 _MAX_EUR_PER_MWH = 100_000
 
@@ -148,6 +149,11 @@ def _imbalance_custom(table: Table, columns: TimeColumns, source: Source) -> Cus
 
 def _convert(part: Part, table: Table, columns: dict[str, int], source: Source, usual_unit: str | None) -> None:
     first_name, first_column = next(iter(columns.items()))
+    if _WITH_TAX.search(key(title := table.header[first_column])):
+        raise InputError(
+            f'{table.name}: column "{title}" includes tax, so it is no market price. '
+            "Use the bare price, and put tax and margin in the scenario's [tariff]."
+        )
     if source.unit and source.unit not in _TO_EUR_PER_MWH:
         raise ask(table.name, f'"{source.unit}" is not a unit of price', "unit", *_TO_EUR_PER_MWH)
     stated = agree(table.name, "unit", source.unit, _stated_unit(table, first_column)) or usual_unit

@@ -310,3 +310,11 @@ def test_the_table_in_the_manual(read):
     manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
     example = manual.split("```csv\n")[1].split("```")[0]
     assert read(example, "load").frame.to_dict("list") == {"Bakery_kw": [10, 11], "Office_kw": [14, 13.5]}
+
+
+@pytest.mark.parametrize("title", ["Prijs incl. btw (€/kWh)", "All-in price (EUR/kWh)"])
+def test_a_consumer_price_is_no_market_price(tmp_path, title):
+    rows = [f"2023-06-01T{hour:02}:00Z;0,25" for hour in range(24)]
+    (tmp_path / "prices.csv").write_text("\n".join([f"Datum;{title}", *rows, ""]), encoding="utf-8")
+    with pytest.raises(InputError, match="includes tax"):
+        read_series(tmp_path / "prices.csv", "day-ahead")
