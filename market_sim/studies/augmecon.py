@@ -16,7 +16,7 @@ from market_sim.studies.schedule import Past, Schedule, totals, windows
 
 COST, PEAK = "cost_eur", "peak_kw"
 FIRST_PRICE, LAST_PRICE = 1e4, 1e-5
-"""In EUR per kW, kWh or kg: the price of an aim that comes before cost, and of one that only breaks ties."""
+"""In EUR per kW, kWh or kg: the price of an aim that comes before cost, and of one that comes after it."""
 _SCALE = 10
 """Keeps the effect of the last price above the solver's tolerance."""
 AUGMENTATION = 1e-4
@@ -50,10 +50,11 @@ class Tradeoff:
         self.case, self.joint = case, Joint(f'the plan for "{case.period.scenario.name}"')
         self.schedule = Schedule(self.joint, case.period, case.members, case.limits, span, past)
         self.schedule.refill_stores()
-        self._aims = {COST: self.schedule.objective_eur}
+        self._tie_break_eur = self.schedule.tie_break_eur.sum()
+        self._aims = {COST: self.schedule.objective_eur - self._tie_break_eur}
         self._caps: dict[str, Linear] = {}
         self._excess = Linear.of(0.0)
-        self.joint.minimise(self._aims[COST])
+        self.joint.minimise(self.schedule.objective_eur)
         self.joint.hold_breaches()
 
     @property
@@ -61,9 +62,23 @@ class Tradeoff:
         return float(np.abs(self.joint.value(self.schedule.net_kw)).max())
 
     def minimise(self, prices: dict[str, float]) -> None:
-        """The cost, plus each of these aims at its price in EUR per unit."""
-        priced = [self._aim(name) * price for name, price in {COST: 1.0, **prices}.items()]
-        self.joint.minimise(add_up([*priced, self._excess * FIRST_PRICE]) * _SCALE)
+        """The cost, plus each of these aims at its price in EUR per unit. Caps on those aims are lifted afterward.
+
+        The buildings' tie-breaks come last, in a solve of their own: summed over the steps they outweigh a low price.
+        """
+        if not prices:
+            self.joint.minimise(self._objective({}, break_ties=True))
+            return
+        self.joint.minimise(self._objective(prices))
+        untied, untied_eur = self.joint.values, self.joint.value(self._objective(prices, break_ties=True)).sum()
+        reached = {name: float(self.joint.value(self._aim(name))[0]) for name in prices}
+        for name, most in reached.items():
+            self.cap(name, most)
+        # Removing flows that exclude each other is a heuristic, which may fare worse the second time.
+        if self.joint.minimise(self._objective(prices, break_ties=True)) > untied_eur:
+            self.joint.values = np.append(untied, np.zeros(len(self.joint.values) - len(untied)))
+        for name in prices:
+            self.joint.release(self._caps[name].column)
 
     def cap(self, name: str, most: float) -> None:
         """A cap is soft, as forbidding to charge while discharging can put it out of reach."""
@@ -77,8 +92,11 @@ class Tradeoff:
         """Each aim in turn, capped at its best. Cost takes its rank by weight: a cap on it would slow every solve."""
         aims = [name for name in order if name != COST]
         for name in aims:
-            self.minimise({name: FIRST_PRICE if order.index(name) < order.index(COST) else LAST_PRICE})
-            if name != aims[-1]:
+            prices = {name: FIRST_PRICE if order.index(name) < order.index(COST) else LAST_PRICE}
+            if name == aims[-1]:
+                self.minimise(prices)
+            else:
+                self.joint.minimise(self._objective(prices))
                 self.cap(name, float(self.joint.value(self._aim(name))[0]))
         for name in aims[:-1]:
             self.cap(name, np.inf)
@@ -86,6 +104,10 @@ class Tradeoff:
     def point(self) -> Point:
         flows = self.schedule.flows()
         return Point(totals(self.case.period, self.case.members, flows), flows.net_kw)
+
+    def _objective(self, prices: dict[str, float], break_ties: bool = False) -> Linear:
+        priced = [self._aim(name) * price for name, price in {COST: 1.0, **prices}.items()]
+        return add_up([*priced, self._excess * FIRST_PRICE, *[self._tie_break_eur] * break_ties]) * _SCALE
 
     def _aim(self, name: str) -> Linear:
         if name not in self._aims:
@@ -114,7 +136,7 @@ def solves(case: Case, points: int, window_days: int | None) -> int:
     """How often a front ticks, at most."""
     if window_days is None:
         return 1 + len(case.aims) + points ** len(case.aims)
-    return (points + (PEAK in case.aims)) * len(windows(case.period, window_days))
+    return (points + 2 * (PEAK in case.aims)) * len(windows(case.period, window_days))
 
 
 def whole_front(case: Case, points: int, tick: Tick) -> Front:
@@ -126,7 +148,8 @@ def whole_front(case: Case, points: int, tick: Tick) -> Front:
         tick()
     best, worst = ({name: pick(row[name] for row in payoff) for name in names} for pick in (min, max))
     spread = {name: worst[name] - best[name] for name in names}
-    rewards = {name: AUGMENTATION * spread[COST] / spread[name] for name in case.aims if spread[name] > 1e-6}
+    varying = [name for name in case.aims if spread[name] > 1e-6]
+    rewards = {name: max(AUGMENTATION * spread[COST] / spread[name], LAST_PRICE) for name in varying}
     grids = [np.linspace(best[name], worst[name], points) for name in case.aims]
     found = list(payoff)
     for position, caps in enumerate(product(*grids)):
@@ -148,8 +171,11 @@ def windowed_front(case: Case, points: int, window_days: int, tick: Tick) -> Fro
     roll = partial(_roll, case, window_days, tick)
     if aim == PEAK:
         cheapest, flattest = roll(_cheapest), roll(partial(_under_peak, 0.0))
-        caps_kw = np.linspace(flattest[PEAK], cheapest[PEAK], points)[:-1]
-        capped = [roll(partial(_under_peak, cap_kw)) for cap_kw in caps_kw]
+        caps_kw = np.linspace(flattest[PEAK], cheapest[PEAK], points)
+        *capped, loosest = (roll(partial(_under_peak, cap_kw)) for cap_kw in caps_kw)
+        # Until it meets the period's peak, the first roll flattens for nothing, such as by curtailing unpaid exports.
+        if _meets(loosest, [COST, PEAK], [cheapest[COST], cheapest[PEAK]]):
+            cheapest = loosest
         return [cheapest, min(capped[0], flattest, key=_peak_then_cost)], [cheapest, flattest, *capped]
     payoff = [roll(partial(_in_order, order)) for order in ([COST, aim], [aim, COST])]
     found, tried = list(payoff), set()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from market_sim.report.assumptions import synthetic_data
@@ -13,6 +14,8 @@ AXES = {
     "co2": ("co2_kg", "CO2 (kg)"),
     "self-sufficiency": ("self_sufficiency", "Self-sufficiency (%)"),
 }
+AS_GOOD = 1e-5
+"""Figures this close differ only by the solver's tolerance."""
 STRATEGY_NAMES = {"full_knowledge": "Full knowledge", "two_stage": "Two-stage", "mean_value": "Mean value"}
 _KPIS = {
     "cost_eur": "Cost, with wear (EUR)",
@@ -98,7 +101,9 @@ def in_percent(front: pd.DataFrame) -> pd.DataFrame:
 
 def _trade(front: pd.DataFrame, objective: str) -> str:
     column, cheapest = AXES[objective][0], front.iloc[0]
-    best = front.sort_values(column, ascending=objective != "self-sufficiency", kind="stable").iloc[0]
+    best_value = front[column].max() if objective == "self-sufficiency" else front[column].min()
+    # The front is by rising cost, so this is the cheapest of the points that reach the best.
+    best = front[np.isclose(front[column], best_value, rtol=AS_GOOD, atol=AS_GOOD, equal_nan=True)].iloc[0]
     subject, words = {
         "peak": ("the peak", lambda kw: f"{number(kw)} kW"),
         "co2": ("CO2", lambda kg: f"{number(kg)} kg"),

@@ -7,11 +7,13 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.assets.base import UNIT_TYPES
+from agents.assets.battery import Battery
 from agents.lp.joint import Block, Joint
 from agents.lp.linear import Linear, add_up
 from agents.tariffs import month_fraction
 from market_sim.studies.limits import Limit
 from market_sim.studies.period import Member, Period
+from market_sim.studies.tie_breaks import tie_break_eur
 
 EMPTIED_STORE_EUR_PER_KWH = 0.9
 """The price of ending the period with less in a store than at its start. Above energy, below a group limit."""
@@ -25,7 +27,8 @@ class Flows:
 
     net_kw: Floats
     gas_kw: Floats
-    generated_kw: Floats
+    used_kw: Floats
+    """By all but batteries: what those lose, or still hold at the end, has served nobody."""
     cost_eur: Floats
     bill_eur: Floats
     penalty_eur: Floats
@@ -75,9 +78,16 @@ class Schedule:
 
     @property
     def objective_eur(self) -> Linear:
-        """Costs and penalties, as a vector of one."""
+        """Costs, penalties and tie-breaks, as a vector of one."""
         per_step_eur = self._summed("objective_eur") + self._shared_penalty_eur
         return per_step_eur.sum() + self._peak_charge_eur + self._closing_eur
+
+    @property
+    def tie_break_eur(self) -> Linear:
+        """Per step."""
+        pairs = zip(self.members, self.blocks, strict=True)
+        parts = [tie_break_eur(member.site, block, self.period.step_h) * member.count for member, block in pairs]
+        return add_up(parts)[self._lead :]
 
     @property
     def gas_kw(self) -> Linear:
@@ -102,8 +112,8 @@ class Schedule:
         return Flows(
             net_kw=value(self.net_kw),
             gas_kw=value(self.gas_kw),
-            generated_kw=-value(self._generation_kw()),
-            cost_eur=value(self._summed("objective_eur") - penalty_eur),
+            used_kw=value(self.net_kw - self._supplier_kw()),
+            cost_eur=value(self._summed("objective_eur") - penalty_eur - self.tie_break_eur),
             bill_eur=np.sum([self._bill_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0),
             penalty_eur=value(penalty_eur + self._shared_penalty_eur),
             charged_import_kw=np.reshape(charged, (len(charged), self.steps)),
@@ -126,12 +136,13 @@ class Schedule:
         summed = add_up([block[name] * member.count for member, block in pairs if name in block])
         return summed.spread(self.steps + self._lead)[self._lead :]
 
-    def _generation_kw(self) -> Linear:
+    def _supplier_kw(self) -> Linear:
+        """What generators and batteries take, which is negative while they supply."""
         parts = [
             self.output(block, f"asset.{asset.id}.electricity_kw") * member.count
             for member, block in zip(self.members, self.blocks, strict=True)
             for asset in member.site.assets
-            if "generated_kwh" in UNIT_TYPES[asset.type].totals
+            if isinstance(asset, Battery) or "generated_kwh" in UNIT_TYPES[asset.type].totals
         ]
         return add_up([self._nothing(), *parts])
 
@@ -169,14 +180,14 @@ class Schedule:
 
 
 def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, float]:
-    """The figures of a schedule for the whole period, defined as a run's KPIs are."""
+    """The figures of a schedule for the whole period, defined as a run's KPIs are, but for `Flows.used_kw`."""
     peak_charge_eur = 0.0
     for index, import_kw in zip(_peak_payers(members), flows.charged_import_kw, strict=True):
         month, eur_per_kw = _peak_rates(period, members[index])
         peak_charge_eur += sum(rate * import_kw[month == number].max() for number, rate in enumerate(eur_per_kw))
-    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw, flows.generated_kw)
-    import_kwh, export_kwh, gas_kwh, generated_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
-    used_kwh, factors = generated_kwh + import_kwh - export_kwh, period.scenario.emissions
+    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw, flows.used_kw)
+    import_kwh, export_kwh, gas_kwh, used_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
+    factors = period.scenario.emissions
     return {
         "cost_eur": float(flows.cost_eur.sum() + peak_charge_eur),
         "bill_eur": float(flows.bill_eur.sum() + peak_charge_eur),

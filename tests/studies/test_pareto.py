@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from market_sim import InputError, pareto
+from market_sim import InputError, load_scenario, pareto
+from market_sim.studies.digest import pareto_digest
 
 CHEAP_FIRST_HOUR = [0] + [100] * 23
 
@@ -125,3 +126,35 @@ def test_each_added_megawatt_earns_what_panda_and_paterakis_found(shared):
 def test_bad_input_names_its_cause(site, options, cause):
     with pytest.raises(InputError, match=cause):
         pareto(site(100, 10, days=3), **options)
+
+
+@pytest.mark.parametrize("window_days", [None, 1])
+def test_tie_breaks_make_no_trade_off(window_days):
+    # Exports earn nothing, so curtailing them lowers the peak for free.
+    front = pareto(load_scenario("office", {"days": 4}), points=9, window_days=window_days)["front"]
+    assert front["peak_kw"][0] == approx(42.6, abs=0.05)
+    assert (front["bill_eur"].diff()[1:] > 0.01).all()
+    assert front["export_kwh"].is_monotonic_decreasing
+
+
+def test_the_cost_holds_no_tie_break(site, battery):
+    assets = [battery(8, 8), {"type": "pv", "peak_kw": 200}, {"type": "ev", "v2g": True, "wear_eur_per_mwh": 0}]
+    assets += [{"type": "appliance"}, {"type": "heat_demand", "annual_kwh": 9000}]
+    assets += [{"type": "electric_boiler", "heat_kw": 20}, {"type": "thermal_store", "capacity_kwh": 9}]
+    front = pareto(site(CHEAP_FIRST_HOUR, 10, *assets, days=2), points=2)["front"]
+    assert front["cost_eur"].tolist() == approx(front["bill_eur"].tolist(), abs=1e-8)
+
+
+def test_what_batteries_lose_or_keep_is_not_own_use(street):
+    front = pareto(street.with_values({"buildings.home.assets.pv.peak_kw": 40}), against=["peak", "co2"], points=3)[
+        "front"
+    ]
+    used_kwh = front["import_kwh"] / (1 - front["self_sufficiency"])
+    assert used_kwh.tolist() == approx([used_kwh[0]] * len(front))
+
+
+def test_the_answer_names_the_cheapest_point_that_reaches_the_best(site):
+    study = pareto(site(100, 10), against="co2", points=2)
+    figures = {"point": [1, 2, 3], "cost_eur": [1, 3, 9], "co2_kg": [40, 6, 6 - 1e-9]}
+    study.tables["front"] = study["front"].iloc[[0, 0, 0]].assign(**figures)
+    assert "costs 2.00 EUR more" in pareto_digest(study).answers[0]
