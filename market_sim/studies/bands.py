@@ -34,7 +34,7 @@ def envelope(
     The tables `feeder`, `kinds`, `buildings` and `assets` hold that band. `holding` gives the largest deviation from
     the least-cost plan that can start without notice and be kept up for each of `hold_hours`.
     """
-    folder = StudyFolder(out, ("feeder", "kinds", "buildings", "assets", "holding"), overwrite)
+    folder = StudyFolder(out, ("feeder", "kinds", "buildings", "assets", "holding"), overwrite, "envelope")
     period, ticker = Period(load_scenario(scenario), step_minutes), Ticker(progress)
     hours = sorted(set(map(float, hold_hours)))
     hold_steps = [_in_steps(duration, period) for duration in hours]

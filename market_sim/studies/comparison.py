@@ -41,7 +41,7 @@ def compare(
     """
     if not cases or workers < 1:
         raise InputError("a comparison needs at least one scenario or run, and at least one worker")
-    folder, loaded = StudyFolder(out, ("parties", "kpis"), overwrite), [_load(case) for case in cases]
+    folder, loaded = StudyFolder(out, ("parties", "kpis"), overwrite, "compare"), [_load(case) for case in cases]
     if len(loaded) == 1:
         loaded, names = _with_and_without_control(loaded[0]), names or ["rule-based", "optimised"]
     labels = _labels(cases, loaded, names)

@@ -48,7 +48,7 @@ def pareto(
     and `schedules`. A large problem is solved in windows, of `window_days` if given; `merge_copies` shrinks it.
     """
     objectives = _checked([against] if isinstance(against, str) else list(against), points, window_days)
-    folder, setup = StudyFolder(out, ("front", "payoff", "schedules"), overwrite), load_scenario(scenario)
+    folder, setup = StudyFolder(out, ("front", "payoff", "schedules"), overwrite, "pareto"), load_scenario(scenario)
     sizes_kwh = [_capacity_kwh(setup)] if battery_kwh is None else sorted(set(map(float, battery_kwh)))
     setups = [setup] if battery_kwh is None else _with_batteries(setup, sizes_kwh)
     ticker, parts = Ticker(progress), []

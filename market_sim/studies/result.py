@@ -40,8 +40,11 @@ class Study:
 class StudyFolder:
     """Make it before the work, so that a taken folder is refused at once. Without a path it saves nothing."""
 
-    def __init__(self, path: str | Path | None, tables: Iterable[str], overwrite: bool = False) -> None:
-        self.path, self._overwrite = None if path is None else Path(path), overwrite
+    def __init__(
+        self, path: str | Path | None, tables: Iterable[str], overwrite: bool = False, kind: str | None = None
+    ) -> None:
+        """With `kind`, it refuses a folder of another kind of study, whose tables would stay among the new ones."""
+        self.path, self._overwrite, self._kind = None if path is None else Path(path), overwrite, kind
         self._names = [SUMMARY, REPORT, *(f"{table}.parquet" for table in tables)]
         self._refuse_if_taken()
 
@@ -77,9 +80,24 @@ class StudyFolder:
             raise InputError(f"{file}: this is a file, and results need a folder")
         if (self.path / "ledger.parquet").exists() or (self.path / "checkpoint.npz").exists():
             raise InputError(f"{self.path}: this folder holds a run, which a study never replaces. Choose another.")
+        if self._kind and (held := _kind_in(self.path)) not in (None, self._kind):
+            raise InputError(
+                f"{self.path}: this folder holds the results of {held}, which {self._kind} never replaces. "
+                "Choose another."
+            )
         taken = [name for name in self._names if (self.path / name).exists()]
         if taken and not self._overwrite:
             raise InputError(f"{self.path}: this would replace {taken[0]}. Choose another folder, or pass --overwrite.")
+
+
+def _kind_in(folder: Path) -> str | None:
+    # A sweep has its manifest from the start, and a summary only once it is finished.
+    if (folder / "sweep.json").exists():
+        return "sweep"
+    try:
+        return str(json.loads((folder / SUMMARY).read_bytes())["study"])
+    except (OSError, ValueError, RecursionError, LookupError, TypeError):
+        return None
 
 
 class Ticker:

@@ -71,7 +71,7 @@ def stochastic(
     premiums = (shortage_eur_per_mwh, surplus_eur_per_mwh)
     if not all(math.isfinite(premium) and premium >= 0 for premium in premiums):
         raise InputError(f"the prices of a shortage and a surplus are 0 or more, not {premiums[0]} and {premiums[1]}")
-    folder = StudyFolder(out, ("costs", "outcomes", "schedules"), overwrite)
+    folder = StudyFolder(out, ("costs", "outcomes", "schedules"), overwrite, "stochastic")
     period, ticker = Period(load_scenario(scenario), step_minutes), Ticker(progress)
     limits = shared_limits(period)
     branches: list[Branch] = []
