@@ -26,13 +26,16 @@ def command(
     out: shared.Out = None,
     overwrite: common.Overwrite = False,
 ) -> None:
-    """Show what each party gains in other scenarios or runs. One alone is compared with rule-based control."""
+    """Show what each party gains in other scenarios or runs. One alone is compared with rule-based control.
+
+    Options change the scenarios, and leave finished runs as they are.
+    """
     from market_sim.studies.comparison import compare, is_run_folder
     from market_sim.studies.digest import compare_digest
 
     cases = cases or ["district"]
     saved = [case for case in cases if is_run_folder(case)]
-    if saved and (
+    if len(saved) == len(cases) and (
         assignments or any(given is not None for given in (start, days, seed, day_ahead, imbalance, weather))
     ):
         raise InputError(f"{saved[0]} is a finished run, which options cannot change. Compare it as it is")

@@ -75,3 +75,19 @@ def test_a_newer_format_is_refused(tmp_path):
 def test_a_list_that_cannot_be_read_names_its_option(file, arguments, cause):
     with pytest.raises(InputError, match=f"{arguments[1]}: .*{cause}"):
         invoke(*arguments, file)
+
+
+def test_a_study_never_replaces_one_of_another_kind(file, tmp_path):
+    pareto(file, tmp_path / "front", points=2)
+    (tmp_path / "sweep").mkdir()
+    (tmp_path / "sweep/sweep.json").write_text("{}")
+    for folder, kind in {"front": "pareto", "sweep": "sweep"}.items():
+        with pytest.raises(InputError, match=f"holds the results of {kind}"):
+            invoke("envelope", file, "--out", tmp_path / folder, "--overwrite")
+
+
+def test_options_fit_a_scenario_to_a_saved_run(street, file, tmp_path):
+    run(street, tmp_path / "run")
+    with pytest.raises(InputError, match="--start and --days"):
+        invoke("compare", tmp_path / "run", file, "--out", tmp_path / "out")
+    assert "2 days" in invoke("compare", tmp_path / "run", file, "--days", 2, "--out", tmp_path / "out").stdout
