@@ -171,3 +171,22 @@ def test_meters_may_count_in_joules(tmp_path, text, kw):
     times = pd.date_range("2023-01-01", periods=3, freq="h", tz="Europe/Amsterdam")
     (tmp_path / "h.csv").write_text(text + "".join(f"{time},3.6\n" for time in times))
     assert ms.read_series(tmp_path / "h.csv", "load").frame.iloc[:, 0].tolist() == pytest.approx([kw] * 3)
+
+
+def test_without_a_flat_roof_some_designs_fill_the_surfaces():
+    home = {"id": "home", "assets": [{"type": "load", "annual_kwh": 3000}, {"type": "pv", "peak_kw": 4.2}]}
+    found = ms.size({"buildings": [home]}, start="2023-03-01", days=5)
+    best = found["designs"].query("on_self_sufficiency_front").nlargest(1, "self_sufficiency").iloc[0]
+    assert (best.method, best.pv_m2) == ("filled", pytest.approx(16.5)) and best.battery_kwh > 0
+    assert found["joint"]["budget_eur"].max() > 4.2 * 751.1
+
+
+def test_the_period_is_what_all_files_cover_and_nearly_a_year_has_a_payback(meter, shared):
+    # The meter starts on the local clock and the weather in UTC, an hour later.
+    values = {"sizing.electricity": meter("e.csv", [60] * 8760, "2021-01-01"), "sizing.battery.steps": 0}
+    values["data.weather"] = str(shared / "data/weather/uurgeg_240_2021-2030.zip")
+    found = ms.size(ms.load_scenario("office", values | STEPWISE_ONLY))
+    assert (found.summary["scenario"]["start"], found.summary["scenario"]["days"]) == ("2021-01-02", 364)
+    own = found["designs"].iloc[-1]
+    assert own.saving_eur_per_year == pytest.approx((found.summary["bill_now_eur"] - own.bill_eur) * 365 / 364)
+    assert own.payback_years > 0 and "scaled up to a year" in found.summary["notes"][0]

@@ -19,7 +19,7 @@ from agents.site import Site
 from agents.source import Source
 from agents.tariffs import Rates, between
 from agents.timeline import PTU_H
-from market_sim.data import read_series
+from market_sim.data import Series, read_series
 from market_sim.errors import InputError
 from market_sim.inputs import Inputs
 from market_sim.scenario.schema import Scenario
@@ -30,6 +30,8 @@ from market_sim.studies.sizing.settings import Facade, SizingSettings
 from market_sim.studies.sizing.weather_days import classify
 
 YEAR_DAYS = 365
+NEARLY_A_YEAR_DAYS = 360
+"""Files of one calendar year often share a day or two less, as their clocks differ."""
 BOILER_EFFICIENCY = 0.9
 
 
@@ -40,7 +42,7 @@ class Case:
         self.settings = self._with_surfaces(scenario.sizing or SizingSettings())
         self.inputs = Inputs(scenario)
         self.timeline, run = self.inputs.timeline, self.inputs.timeline.run
-        self.years = scenario.days / YEAR_DAYS if scenario.days >= YEAR_DAYS else np.nan
+        self.years = scenario.days / YEAR_DAYS if scenario.days >= NEARLY_A_YEAR_DAYS else np.nan
         """NaN for part of a year, which says too little about the whole."""
         self.surfaces = Surfaces.of(self.settings, self.inputs.weather[run], self.inputs.environment)
         weather = self._weather()
@@ -216,22 +218,37 @@ def _site(scenario: Scenario, building: str | None) -> Site:
 
 
 def on_period(scenario: Scenario, start: date | str | None, days: int | None) -> Scenario:
-    """A year from the scenario's start. With meter files it is their last whole year, or all that they cover."""
+    """A year from the scenario's start. With meters it is the last year that all files cover, or all that they do."""
     settings = scenario.sizing or SizingSettings()
     scenario = scenario.with_values({"days": YEAR_DAYS if days is None else days} | ({"start": start} if start else {}))
     sources = [source for source in (settings.electricity, settings.heat) if source and not source.replay]
     if not sources or (start and days):
         return scenario
-    spans = [_whole_days(source, scenario.timezone) for source in sources]
-    first, end = max(first for first, _ in spans), min(end for _, end in spans)
+    meters = [read_series(source, "load").one_meter() for source in sources]
+    first, end = _shared_days(meters, scenario.timezone)
     if end <= first:
         raise InputError(f"{' and '.join(str(source.file[0]) for source in sources)}: no whole day is covered")
+    shared = _shared_days([*meters, *_other_dated_series(scenario)], scenario.timezone)
+    # A file that misses the meters altogether is refused when it is read, with advice.
+    first, end = shared if shared[0] < shared[1] else (first, end)
     begin = scenario.start if start else max(first, end - timedelta(scenario.days))
     return scenario.with_values({"start": begin, "days": days or max(min(YEAR_DAYS, (end - begin).days), 1)})
 
 
-def _whole_days(source: Source, timezone: str) -> tuple[date, date]:
-    series = read_series(source, "load").one_meter()
-    times = series.frame.index.tz_convert(timezone)
-    just_before, end = times[0] - timedelta(seconds=1), times[-1] + timedelta(minutes=series.step_minutes)
-    return just_before.date() + timedelta(1), end.date()
+def _other_dated_series(scenario: Scenario) -> list[Series]:
+    """Those beside the meters that cannot stand in for another year."""
+    data, heat_shape = scenario.data, scenario.sizing.heat_shape if scenario.sizing else None
+    found = [
+        data.weather and read_series(data.weather, "weather"),
+        data.day_ahead and read_series(data.day_ahead, "day-ahead"),
+        data.imbalance and read_series(data.imbalance, "imbalance"),
+        heat_shape and read_series(heat_shape, "load"),
+    ]
+    return [series for series in found if series and not (series.source.replay or series.typical_year)]
+
+
+def _shared_days(covering: list[Series], timezone: str) -> tuple[date, date]:
+    """The first whole day that all cover, and the day after the last."""
+    start = max(series.frame.index[0] for series in covering)
+    end = min(series.frame.index[-1] + timedelta(minutes=series.step_minutes) for series in covering)
+    return (start - timedelta(seconds=1)).tz_convert(timezone).date() + timedelta(1), end.tz_convert(timezone).date()

@@ -10,6 +10,7 @@ from market_sim.report.formats import counted, euros, number
 from market_sim.studies.digest import Digest
 from market_sim.studies.result import Study
 from market_sim.studies.sizing.settings import SizingSettings
+from market_sim.studies.sizing.stepwise import FILLED
 
 if TYPE_CHECKING:
     from market_sim.report.blocks import Chart
@@ -168,7 +169,8 @@ def _measure_charts(study: Study) -> list["Chart"]:
     panels = bare.drop_duplicates("method", keep="last")[["design", "method"]].merge(areas)
     by_method = panels.pivot_table("area_m2", "surface", "method", sort=False) if len(panels) else None
     drawn = [] if by_method is None else [charts.bars(by_method, "Panel area by PV method", x="m2")]
-    own = designs[designs["method"] == "weather_days"]
+    method = FILLED if (designs["method"] == FILLED).any() else "weather_days"
+    own = designs[designs["method"] == method]
     for store in ("battery", "buffer"):
         if (own["stage"] == store).any():
             without = own[(own["battery_kwh"] == 0) & (own["buffer_kwh"] == 0)].drop_duplicates(
@@ -177,7 +179,7 @@ def _measure_charts(study: Study) -> list["Chart"]:
             sizes = pd.concat([without, own[own["stage"] == store]])
             curves = 100 * sizes.pivot(index=f"{store}_kwh", columns="insulated", values="self_sufficiency")
             curves = curves.rename(columns={False: "As it is", True: "Insulated"})
-            title, note = f"What a larger {store} gains", "With the panels of the weather_days method."
+            title, note = f"What a larger {store} gains", f"With the panels of the {method} method."
             drawn.append(
                 charts.lines(curves, title, x="kWh", y="Self-sufficiency (%)", markers=True, note=note, wide=False)
             )

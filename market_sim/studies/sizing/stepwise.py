@@ -11,7 +11,7 @@ from market_sim.studies.sizing.case import Case
 from market_sim.studies.sizing.design import Design
 from market_sim.studies.sizing.weather_days import hours_of_each, typical_days
 
-NO_PANELS = "none"
+NO_PANELS, FILLED = "none", "filled"
 
 
 def areas_by_weather(case: Case) -> dict[str, tuple[int, Floats]]:
@@ -30,6 +30,9 @@ def stepwise_designs(case: Case) -> list[Design]:
     by_weather = {kind: areas_m2 for kind, (_, areas_m2) in areas_by_weather(case).items()}
     layouts = {"weather_days": pv.weighted(by_weather, hours_of_each(case.daylight))}
     layouts |= _fitted_to_the_year(case, case.electricity_kw)
+    if not case.surfaces.roof_m2:
+        # A fit to the demand stops far short of what storage can use, and there is no flat roof to go beyond it.
+        layouts[FILLED] = case.surfaces.most_m2
     designs = []
     for insulated, heat_kw in case.heat_kw.items():
         pump_kw = heat.heat_pump_kw(heat_kw, case.settings.heat_pump.coverage)

@@ -39,10 +39,10 @@ def size(
 ) -> Study:
     """Sizes panels, insulation, heat pump and storage for one building, under the scenario's `[sizing]` settings.
 
-    The period is a year from the scenario's start, or the last year of the meter files. The tables are `designs`,
-    `joint`, `areas`, `weather_days` and `demand`.
+    The period is a year from the scenario's start, or with meters the last year that all files cover. The tables are
+    `designs`, `joint`, `areas`, `weather_days` and `demand`.
     """
-    folder, ticker = StudyFolder(out, TABLES, overwrite), Ticker(progress)
+    folder, ticker = StudyFolder(out, TABLES, overwrite, "size"), Ticker(progress)
     case = Case(on_period(load_scenario(scenario), start, days), building)
     given_eur, days = case.settings.budgets_eur, case.timeline.days
     budget_count = len(BUDGET_FRACTIONS if given_eur is None else given_eur)
@@ -144,6 +144,8 @@ def _summary(case: Case, bill_now_eur: float) -> dict[str, Any]:
         summary["notes"].insert(
             0, "The period is less than a year, so the sizes suit only it, and there is no payback."
         )
+    elif case.years < 1:
+        summary["notes"].insert(0, f"The period has {days} days. Savings and paybacks are scaled up to a year.")
     elif abs(case.years - round(case.years)) > 0.02:
         summary["notes"].insert(
             0, f"{days} days are no whole number of years, so one season weighs more in the payback."
