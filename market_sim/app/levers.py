@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+from agents.assets.base import Asset
 from agents.parties import DsoSettings, Strategy
 from market_sim.errors import InputError
 from market_sim.scenario.buildings import BuildingSettings
@@ -31,13 +32,13 @@ _NEW_ASSETS: dict[tuple[str, str], Callable[[float], dict[str, float]]] = {
 class Lever:
     label: str
     values: Mapping[str, Any]
-    """The present value of each key that it sets."""
+    """The present value of each key that it sets, or of each entry whose assets it changes."""
     kind: Literal["number", "whole", "percent", "text"] = "number"
     choices: Sequence[str] = ()
     if_empty: str = ""
     """What an empty field means, if it may be empty."""
-    build: Callable[[str, Any], Any] | None = None
-    """Makes a key's value from the key and the number, where that is more than the number."""
+    build: Callable[[float], dict[str, Any]] | None = None
+    """Makes the keys to set from the number, where they do not simply take it."""
 
     @property
     def text(self) -> str:
@@ -52,7 +53,7 @@ class Lever:
     def changes(self, text: str) -> dict[str, Any]:
         """The keys to set for what the user typed. The scenario checks their range."""
         value = self._parsed(text.strip())
-        return {key: value if self.build is None else self.build(key, value) for key in self.values}
+        return dict.fromkeys(self.values, value) if self.build is None else self.build(value)
 
     def _parsed(self, text: str) -> Any:
         if not text and self.if_empty:
@@ -107,20 +108,51 @@ def main_kind(scenario: Scenario) -> str | None:
 
 
 def _asset_lever(entries: Sequence[BuildingSettings], label: str, asset_type: str, key: str) -> Lever:
-    """It changes the assets of that type. If there are none, it adds one to each entry where that needs no more."""
-    kind: Literal["number", "percent"] = "percent" if key == "share" else "number"
+    """A size is a building's total. An entry that lacks the asset counts as 0, and gets one if that needs no more."""
+    is_share, new = key == "share", _NEW_ASSETS.get((asset_type, key))
+    held = {entry.id: [asset for asset in entry.assets if asset.type == asset_type] for entry in entries}
     values = {
-        f"buildings.{entry.id}.assets.{asset.id}.{key}": getattr(asset, key)
-        for entry in entries
-        for asset in entry.assets
-        if asset.type == asset_type
+        f"{name}.{asset.id}": asset.share if is_share else _total(assets, key)
+        for name, assets in held.items()
+        for asset in assets
     }
-    if values or (asset_type, key) not in _NEW_ASSETS:
-        return Lever(label, values, kind)
-    held = {f"buildings.{entry.id}.assets": entry.assets for entry in entries}
+    lacking = [entry for entry in entries if entry.count and not held[entry.id]]
+    if not new and not (is_share and values):
+        lacking = []
 
-    def with_new_asset(list_key: str, size: float) -> list[dict[str, Any]]:
-        given = [asset.model_dump(mode="json", exclude_unset=True) for asset in held[list_key]]
-        return [*given, {"type": asset_type, **_NEW_ASSETS[asset_type, key](size)}]
+    def build(value: float) -> dict[str, Any]:
+        changes: dict[str, Any] = {
+            f"buildings.{name}.assets.{asset.id}.{key}": value if is_share else _part(value, asset, assets, key)
+            for name, assets in held.items()
+            for asset in assets
+        }
+        for entry in lacking if value else []:
+            if new is None:
+                noun = asset_type.replace("_", " ")
+                raise InputError(f'"{entry.id}" has no {noun}. Give it one, or apply the levers to other buildings')
+            given = [asset.model_dump(mode="json", exclude_unset=True) for asset in entry.assets]
+            changes[f"buildings.{entry.id}.assets"] = [*given, {"type": asset_type, **new(value)}]
+        return changes
 
-    return Lever(label, dict.fromkeys(held, 0), kind, build=with_new_asset)
+    values |= {entry.id: 0 for entry in lacking}
+    return Lever(label, values, "percent" if is_share else "number", build=build)
+
+
+def _together(assets: Sequence[Asset]) -> list[Asset]:
+    """Without those that a building has only in place of another of them."""
+    return [asset for asset in assets if asset.unless not in {other.id for other in assets}]
+
+
+def _total(assets: Sequence[Asset], key: str) -> float:
+    return _rounded(sum(getattr(asset, key) for asset in _together(assets)))
+
+
+def _part(total: float, asset: Asset, assets: Sequence[Asset], key: str) -> float:
+    """In proportion to the present sizes, or in equal parts if those are 0."""
+    present = _total(assets, key)
+    return _rounded(total * getattr(asset, key) / present if present else total / len(_together(assets)))
+
+
+def _rounded(size: float) -> float:
+    """Keeps the noise of floats out of the field and the downloaded scenario."""
+    return float(f"{size:.12g}")

@@ -132,6 +132,8 @@ def test_a_lever_changes_the_model_and_a_building_shows_it(page, quay):
     press(page, "Day")
     press(page, "Step")
     expect(page.locator("#clock")).to_contain_text("finished")
+    choose(page, "Levers apply to", f"{FORMULA} (1)")
+    expect(page.get_by_label("Battery (kWh)")).to_have_value("20")
     enter(page, "Battery (kWh)", "42.5")
     expect_ptu(page, 1)
     press(page, "Hour")
@@ -155,7 +157,7 @@ def test_a_lever_changes_the_model_and_a_building_shows_it(page, quay):
     expect_ptu(page, 1)
     expect(page.get_by_label("Battery (kWh)")).to_have_value("42.5")
     press(page, "Undo changes")
-    expect(page.get_by_label("Battery (kWh)")).to_have_value("20")
+    expect(page.get_by_label("Battery (kWh)")).to_have_value("mixed")
 
 
 def test_a_bad_lever_shows_a_message_and_the_run_goes_on(page, quay_run):
@@ -164,7 +166,7 @@ def test_a_bad_lever_shows_a_message_and_the_run_goes_on(page, quay_run):
     for text, cause in (("-5", "capacity_kwh"), (SCRIPT, f'not "{SCRIPT}"')):
         enter(page, "Battery (kWh)", text)
         expect(page.get_by_role("alert")).to_contain_text(cause)
-        expect(page.get_by_label("Battery (kWh)")).to_have_value("20")
+        expect(page.get_by_label("Battery (kWh)")).to_have_value("mixed")
     press(page, "Step")
     expect_figures(page, quay_run, 2)
     expect(page.get_by_role("alert")).to_have_count(0)

@@ -115,6 +115,24 @@ def test_a_lever_adds_an_asset_that_the_buildings_lack(session):
     assert (load.annual_kwh, battery.capacity_kwh, battery.power_kw, pv.peak_kw, ev.share) == (2000, 8, 6, 4, 1)
 
 
+def test_a_size_is_the_total_of_a_building_and_keeps_its_proportions():
+    office = load_scenario("office")
+    lever = all_levers(office)["PV (kWp)"]
+    assert lever.text == "530"
+    assert list(lever.changes("265").values()) == [25.6, 106.6, 20.8, 54.4, 57.6]
+    bare = office.with_values(lever.changes("0"))
+    assert list(all_levers(bare)["PV (kWp)"].changes("100").values()) == [20] * 5
+
+
+def test_a_lever_for_all_buildings_leaves_none_out(session):
+    assert {all_levers(session.scenario)[label].text for label in ("Battery (kWh)", "Battery share (%)")} == {"mixed"}
+    session.pull(all_levers(session.scenario)["Battery share (%)"], "100")
+    assert "has no battery" in session.problem
+    session.pull(all_levers(session.scenario)["Battery (kWh)"], "20")
+    sites = session.live.model.cast.sites
+    assert [asset.capacity_kwh for site in sites for asset in site.assets if asset.type == "battery"] == [20] * 3
+
+
 def test_the_heat_pump_share_swaps_boilers_and_a_home_shows_its_comfort_band():
     session = Session({"few": load_scenario("district", {"days": 1, "buildings.home.count": 4})}, "few")
     session.pull(all_levers(session.scenario, "home")["Heat pump share (%)"], "75")
@@ -148,7 +166,7 @@ def test_a_run_that_fails_stops_with_the_cause_and_can_be_replaced(quay):
 def test_every_view_lever_and_the_report_work_for_a_preset(preset):
     scenario = load_scenario(preset, {"days": 1})
     for lever in all_levers(scenario, levers.main_kind(scenario)).values():
-        if lever.text != levers.MIXED and lever.build is None:
+        if lever.text != levers.MIXED:
             assert scenario.with_values(lever.changes(lever.text)).model_dump() == scenario.model_dump()
     live = LiveRun(scenario)
     html = every_view(live)
