@@ -24,6 +24,8 @@ LOADING = LinearSegmentedColormap.from_list(
 VOLTAGE = mpl.colormaps["PRGn"]
 POWER = LinearSegmentedColormap.from_list("power", [BLUE, "#ffffff", "#7f4a12"])
 MOST_SQUARES = 1500
+HALF_LABEL_PX = 19
+"""Half the width of a transformer's loading, which is written below it."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
             layout=layout,
             branches=branches,
             buses=[_bus(name, moment.voltage_pu[name], band, layout) for name in feeder["buses"]],
-            squares=_squares(summary["buildings"], moment, reach_kw, layout),
+            squares=_squares(summary, moment, reach_kw, layout),
         )
     )
     scales = (
@@ -86,6 +88,18 @@ class _Layout:
             for name, bus in buses.items()
         }
 
+    def transformer_at(self, branch: Mapping[str, Any]) -> tuple[float, float]:
+        (x0, _), (x1, y1) = self.at[branch["from_bus"]], self.at[branch["to_bus"]]
+        return round(x0 + 0.4 * (x1 - x0), 1), y1
+
+    def room(self, bus: str, transformer: Mapping[str, Any] | None) -> tuple[float, float]:
+        """The width and height for a bus's buildings, which stay clear of a transformer that feeds it."""
+        width = self.column_px - 22
+        if transformer is not None:
+            clear_x = self.transformer_at(transformer)[0] + (HALF_LABEL_PX if self.has_labels else 2 * self.radius)
+            width = min(width, self.at[bus][0] - self.radius - clear_x)
+        return max(width, 4), max(min(self.row_px - 2 * self.radius - 9, 54), 4)
+
 
 def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _Layout) -> dict[str, Any]:
     (x0, y0), (x1, y1) = layout.at[branch["from_bus"]], layout.at[branch["to_bus"]]
@@ -97,7 +111,7 @@ def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _Layou
         "colour": GREY if rating_kva is None else _colour(LOADING, loading / LOADING_TOP),
         "width": round(layout.radius * (0.25 if rating_kva is None else 0.4 + 0.35 * min(loading, 1.2)), 1),
         "is_over": loading > 1,
-        "transformer": (round(x0 + 0.4 * (x1 - x0), 1), y1) if branch["kind"] == "transformer" else None,
+        "transformer": layout.transformer_at(branch) if branch["kind"] == "transformer" else None,
         "loading": percent(loading) if rating_kva is not None else "",
         "tip": f"{branch['kind'].capitalize()} {name}: {number(moment.power_kw[name], 1)} kW, {state}",
     }
@@ -114,13 +128,16 @@ def _bus(name: str, voltage_pu: float, band: tuple[float, float], layout: _Layou
     }
 
 
-def _squares(buildings: Mapping[str, Any], moment: Moment, reach_kw: float, layout: _Layout) -> list[dict[str, Any]]:
-    on_bus = defaultdict(list)
+def _squares(summary: Mapping[str, Any], moment: Moment, reach_kw: float, layout: _Layout) -> list[dict[str, Any]]:
+    buildings, on_bus = summary["buildings"], defaultdict(list)
     for name, building in buildings.items():
         on_bus[building["bus"]].append(name)
-    room = (max(layout.column_px - 22, 4), max(min(layout.row_px - 2 * layout.radius - 9, 54), 4))
+    transformers = {
+        own["to_bus"]: own for own in summary["feeder"]["branches"].values() if own["kind"] == "transformer"
+    }
     squares = []
     for bus, names in on_bus.items():
+        room = layout.room(bus, transformers.get(bus))
         fitting = [side for side in range(18, 4, -1) if (room[0] // side) * (room[1] // side) >= len(names)]
         one_per_bus = not fitting or len(buildings) > MOST_SQUARES
         side = int(min(*room, 18)) if one_per_bus else fitting[0]

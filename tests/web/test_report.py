@@ -182,3 +182,13 @@ def test_the_report_command_writes_it_again(quay_run, tmp_path):
     assert CliRunner().invoke(build_app(), ["report", str(folder)]).exit_code == 0
     assert (folder / "report.html").read_text("utf-8") == run_page(quay_run).html()
     assert "not a finished run" in str(CliRunner().invoke(build_app(), ["report", str(tmp_path)]).exception)
+
+
+def test_buildings_stay_clear_of_the_transformer():
+    homes = {"id": "home", "count": 20, "assets": [{"type": "load", "annual_kwh": 3000}]}
+    summary = run({"days": 1, "grid": {"transformer_kva": 100}, "buildings": [homes]}).summary
+    branches, buses = (dict.fromkeys(summary["feeder"][name], 1.0) for name in ("branches", "buses"))
+    svg = feeder_map(summary, Moment(branches, branches, buses, dict.fromkeys(summary["buildings"], 1.0)), "Title").svg
+    (label_x,) = re.findall(r'<text x="([\d.]+)"[^>]*bold', svg)
+    lefts = [float(x) for x in re.findall(r'<rect x="([\d.]+)"', svg)]
+    assert len(lefts) == 20 and min(lefts) > float(label_x) + 16
