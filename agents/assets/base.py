@@ -18,7 +18,10 @@ from agents.weather import Weather
 ELECTRICITY = "electricity"
 GAS = "gas"
 TIE_BREAK_EUR_PER_KWH = 1e-5
-"""A cost too small to matter, that keeps a plan from cycling energy for nothing."""
+"""A cost too small to matter, that keeps a plan from cycling energy for nothing.
+
+Studies take it out of their costs again, so `market_sim.studies.tie_breaks` lists each use.
+"""
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
 UNIT_TYPES: dict[str, type["Units[Any]"]] = {}

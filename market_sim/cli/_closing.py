@@ -43,7 +43,7 @@ def print_closing(run: Run) -> None:
     notes += [
         *synthetic_data(summary),
         *summary["foresight"],
-        *(f"Repaired: {repair}" for repair in summary["repairs"]),
+        *(f"Input: {repair}" for repair in summary["repairs"]),
     ]
     console.print("\n".join([*notes, f"Results: {run.folder}", f"Report:  {run.folder}/report.html"]), soft_wrap=True)
 

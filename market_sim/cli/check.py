@@ -30,4 +30,4 @@ def command(
     for name, source in setup.data:
         print(f"{name}: {'synthetic' if source is None else ', '.join(map(str, source.file))}")
     for repair in model.inputs.repairs:
-        print(f"Repaired: {repair}")
+        print(f"Input: {repair}")

@@ -50,7 +50,7 @@ def caveats(summary: Summary) -> list[str]:
     if summary["foresight"]:
         sentences.append(f"Foresight, which flatters the results: {' '.join(summary['foresight'])}")
     if summary["repairs"]:
-        sentences.append("Some input data was repaired: see the assumptions.")
+        sentences.append("Some input data was repaired or left out: see the assumptions.")
     if hits := summary.get("timing", {}).get("time_limit_hits"):
         sentences.append(f"{counted(hits, 'plan')} reached the solver's time limit, and may not be the cheapest.")
     return sentences
@@ -60,7 +60,7 @@ def assumptions(summary: Summary) -> dict[str, str]:
     scenario = summary["scenario"]
     topics = {
         **_inputs(summary, "PTUs of 15 minutes"),
-        "Repairs": _some(summary["repairs"], "\n"),
+        "Notes on the input": _some(summary["repairs"], "\n"),
         "Foresight": " ".join(summary["foresight"]) or "None. Every plan rests on forecasts made from the past.",
         "Price impact": _price_impact(scenario["market"]["copies"]),
         "Buildings": _buildings(scenario),

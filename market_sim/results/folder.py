@@ -34,6 +34,8 @@ class RunFolder:
     def refuse_if_taken(self, resume: bool, overwrite: bool) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file, and results need a folder")
+        if kind := study_in(self.path):
+            raise InputError(f"{self.path}: this folder holds the results of {kind}, which a run never replaces.")
         if overwrite or (resume and (self.is_finished or self.checkpoint.exists())):
             return
         if self.is_finished:
@@ -119,6 +121,17 @@ class RunFolder:
     def _own_files(self) -> list[Path]:
         names = [SUMMARY, CHECKPOINT, REPORT, FAILED_PROBLEM, *(f"{table}.parquet" for table in TABLES)]
         return [self.path / name for name in names]
+
+
+def study_in(folder: Path) -> str | None:
+    """The kind of study that a folder holds, if any."""
+    # A sweep has its manifest from the start, and a summary only once it is finished.
+    if (folder / "sweep.json").exists():
+        return "sweep"
+    try:
+        return str(json.loads((folder / SUMMARY).read_bytes())["study"])
+    except (OSError, ValueError, RecursionError, LookupError, TypeError):
+        return None
 
 
 def _remove(path: Path) -> None:

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from market_sim.errors import InputError
 from market_sim.files import whole_file, write_text
+from market_sim.results.folder import study_in
 from market_sim.results.summary import versions
 
 FORMAT = 1
@@ -80,7 +81,7 @@ class StudyFolder:
             raise InputError(f"{file}: this is a file, and results need a folder")
         if (self.path / "ledger.parquet").exists() or (self.path / "checkpoint.npz").exists():
             raise InputError(f"{self.path}: this folder holds a run, which a study never replaces. Choose another.")
-        if self._kind and (held := _kind_in(self.path)) not in (None, self._kind):
+        if self._kind and (held := study_in(self.path)) not in (None, self._kind):
             raise InputError(
                 f"{self.path}: this folder holds the results of {held}, which {self._kind} never replaces. "
                 "Choose another."
@@ -88,16 +89,6 @@ class StudyFolder:
         taken = [name for name in self._names if (self.path / name).exists()]
         if taken and not self._overwrite:
             raise InputError(f"{self.path}: this would replace {taken[0]}. Choose another folder, or pass --overwrite.")
-
-
-def _kind_in(folder: Path) -> str | None:
-    # A sweep has its manifest from the start, and a summary only once it is finished.
-    if (folder / "sweep.json").exists():
-        return "sweep"
-    try:
-        return str(json.loads((folder / SUMMARY).read_bytes())["study"])
-    except (OSError, ValueError, RecursionError, LookupError, TypeError):
-        return None
 
 
 class Ticker:

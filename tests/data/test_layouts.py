@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from pvlib.iotools import read_epw
 
+from market_sim import InputError, read_series
+
 
 def starts(series):
     return series.frame.index.strftime("%m-%d %H:%M").tolist()

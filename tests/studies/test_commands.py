@@ -49,6 +49,12 @@ def test_results_are_replaced_only_when_asked(file, tmp_path):
     assert len(open_study(tmp_path)["front"]) == 3
 
 
+def test_a_run_never_replaces_a_study(file, tmp_path):
+    pareto(file, tmp_path / "front", points=2)
+    with pytest.raises(InputError, match="holds the results of pareto"):
+        run(file, tmp_path / "front", overwrite=True)
+
+
 def test_a_study_never_replaces_a_run(file, tmp_path):
     run(file, tmp_path / "run")
     with pytest.raises(InputError, match="holds a run"):

@@ -71,7 +71,7 @@ class Case:
             "name": self.scenario.name,
             "building": self.site.id,
             "sources": sources,
-            "notes": self.notes + [f"Repaired: {repair}" for repair in self.inputs.repairs],
+            "notes": self.notes + [f"Input: {repair}" for repair in self.inputs.repairs],
             "scenario": self.scenario.model_dump(mode="json"),
             "checksums": self.inputs.checksums,
         }
