@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Installs skip compiling, so without a cache of bytecode every process would compile pandas and the rest again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup run serve test lint bench
 
