@@ -14,13 +14,33 @@ from typing import Any, TypeVar
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 QUICK = "--quick" in sys.argv
+NOTABLY_STOLEN = 0.02
 Result = TypeVar("Result")
+
+
+def _busy_and_stolen_ticks() -> tuple[int, int]:
+    stat = Path("/proc/stat")
+    if not stat.exists():
+        return 0, 0
+    user, nice, system, *_, stolen = map(int, stat.read_text().split()[1:9])
+    return user + nice + system, stolen
+
+
+_TICKS_AT_START = _busy_and_stolen_ticks()
+
+
+def _stolen_share() -> float:
+    """On a virtual machine, the part of the CPU time asked for that went to other machines."""
+    busy, stolen = (now - then for now, then in zip(_busy_and_stolen_ticks(), _TICKS_AT_START, strict=True))
+    return stolen / max(busy + stolen, 1)
 
 
 def report(what: str, value: float, unit: str, detail: str, *, least: float = 0, most: float = float("inf")) -> None:
     target = f"at least {least:g}" if least else f"at most {most:g}"
     verdict = "not judged at this size" if QUICK else "met" if least <= value <= most else "MISSED"
     print(f"\n{what}\n  {value:.3g} {unit} (target {target}: {verdict})\n  {detail}", flush=True)
+    if (stolen := _stolen_share()) > NOTABLY_STOLEN:
+        print(f"  The host withheld {stolen:.0%} of the CPU time, which distorts wall times. Run it again.", flush=True)
 
 
 def require(holds: bool, otherwise: str) -> None:
@@ -37,6 +57,7 @@ def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
 @dataclass(frozen=True)
 class Command:
     wall_s: float
+    cpu_s: float
     peak_mb: float
     summary: dict[str, Any]
 
@@ -59,7 +80,8 @@ def market_sim(*arguments: object, read: Callable[[Path], None] | None = None) -
         if read is not None:
             read(Path(folder))
         peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Command(wall_s, peak_bytes / 1e6, json.loads((Path(folder) / "summary.json").read_text()))
+        summary = json.loads((Path(folder) / "summary.json").read_text())
+        return Command(wall_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6, summary)
 
 
 def boats(count: int) -> list[str]:
