@@ -1,7 +1,6 @@
 """All buildings of a run, and the messages to and from them."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import mesa
 import numpy as np
@@ -12,6 +11,7 @@ from agents.building import Building, Schedule
 from agents.desk import DOWN, UP, Desk
 from agents.forecasts import Outlook
 from agents.lp import SolverSettings
+from agents.lp.threads import SolverThreads
 from agents.messages.base import Post
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
 from agents.messages.realtime import Dispatch, FlexNow
@@ -34,11 +34,10 @@ class Neighbourhood:
         solver: SolverSettings,
         workers: int,
     ) -> None:
-        self.post, self.workers = post, workers
+        self.post, self._threads = post, SolverThreads(workers)
         self.buildings = [Building(model, site, environment.timeline, solver) for site in sites]
         self.stock = Stock(sites, environment)
         self._by_id = {building.id: building for building in self.buildings}
-        self._pool: ThreadPoolExecutor | None = None
         self._views: dict[str, tuple[Ints, Ints, Ints]] = {}
         self.on_offer = ~self.stock.control.rule_based[self.stock.control.building]
         """Per device: whether its building lets others steer it."""
@@ -50,10 +49,7 @@ class Neighbourhood:
     def plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:
         """HiGHS releases the GIL, so threads solve side by side. Each building has its own basis, so order is free."""
         requests = [self.post.send(request) for request in requests]
-        if self.workers > 1 and self._pool is None:
-            self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix="solver")
-        answers = (self._pool.map if self._pool else map)(self._plan, requests)
-        return [self.post.send(plan) for plan in answers]
+        return [self.post.send(plan) for plan in self._threads.map(self._plan, requests)]
 
     def mandates(self, requests: Sequence[PlanRequest]) -> list[Mandate]:
         return [self.post.send(self._by_id[request.recipient].mandate(self.post.send(request))) for request in requests]
@@ -92,9 +88,7 @@ class Neighbourhood:
             desk.apply(change_kw)
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+        self._threads.close()
 
     def _plan(self, request: PlanRequest) -> Plan:
         return self._by_id[request.recipient].plan(request)

@@ -12,6 +12,7 @@ from agents.arrays import Floats
 from agents.lp.compiled import Arrays, Problem
 from agents.lp.plain import write_lp
 from agents.lp.statement import Numbers
+from agents.lp.threads import out_of_turn
 from agents.settings import Fraction, Positive, Settings
 
 ZERO = 1e-6
@@ -153,9 +154,10 @@ class Solver:
         return solved or (timed_out and highs.getInfo().primal_solution_status == _FEASIBLE)
 
     def _run(self, highs: highspy.Highs) -> bool:
-        started = time.perf_counter()
-        highs.run()
-        self.seconds += time.perf_counter() - started
+        with out_of_turn():
+            started = time.perf_counter()
+            highs.run()
+            self.seconds += time.perf_counter() - started
         return highs.getModelStatus() == _OPTIMAL
 
 
