@@ -38,14 +38,14 @@ class SolverThreads:
         """As a plain loop would: the answers in order, or the error of the first task that fails."""
         if self._count <= 1:
             return [work(task) for task in tasks]
-        waiting, stopped = deque(enumerate(tasks)), threading.Event()
+        waiting = deque(enumerate(tasks))
         answers: dict[int, Answer] = {}
         errors: dict[int, Exception] = {}
 
         def drain() -> None:
             _own.turn = self._turn
             with self._turn:
-                while waiting and not errors and not stopped.is_set():
+                while waiting and not errors:
                     index, task = waiting.popleft()
                     try:
                         answers[index] = work(task)
@@ -58,7 +58,8 @@ class SolverThreads:
                 thread.result()
         finally:
             # After Ctrl-C, the threads finish only the solves that they are in.
-            stopped.set()
+            with self._turn:
+                waiting.clear()
         if errors:
             raise errors[min(errors)]
         return [answers[index] for index in range(len(tasks))]

@@ -16,6 +16,7 @@ from market_sim.results.run import SUMMARY, TABLES
 REPORT = "report.html"
 CHECKPOINT = "checkpoint.npz"
 FAILED_PROBLEM = "failed.lp"
+SWEEP_MANIFEST = "sweep.json"
 _LOCK = ".lock"
 _REPLACED = ".replaced"
 
@@ -126,7 +127,7 @@ class RunFolder:
 def study_in(folder: Path) -> str | None:
     """The kind of study that a folder holds, if any."""
     # A sweep has its manifest from the start, and a summary only once it is finished.
-    if (folder / "sweep.json").exists():
+    if (folder / SWEEP_MANIFEST).exists():
         return "sweep"
     try:
         return str(json.loads((folder / SUMMARY).read_bytes())["study"])

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from market_sim.errors import InputError
 from market_sim.files import write_text
+from market_sim.results.folder import SWEEP_MANIFEST
 from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.schema import Scenario
 from market_sim.studies.result import StudyFolder
@@ -19,7 +20,7 @@ from market_sim.sweeps.job import Record, release
 from market_sim.sweeps.parcel import Parcel, map_paths, paths_in
 
 FORMAT = 1
-MANIFEST, RUNS = "sweep.json", "runs"
+RUNS = "runs"
 TABLES = ("results", "means", "differences")
 _ADVICE = "Choose another folder."
 
@@ -45,7 +46,7 @@ class SweepFolder:
             raise InputError(f"{self.path}: another sweep is writing to this folder") from None
         try:
             self._refuse_another_sweep()
-            write_text(self.path / MANIFEST, json.dumps(self._manifest(), indent=1) + "\n")
+            write_text(self.path / SWEEP_MANIFEST, json.dumps(self._manifest(), indent=1) + "\n")
             (self.path / RUNS).mkdir(exist_ok=True)
             for draft in (self.path / RUNS).glob(".*.part"):
                 draft.unlink()
@@ -85,7 +86,7 @@ class SweepFolder:
         }
 
     def _refuse_another_sweep(self) -> None:
-        path = self.path / MANIFEST
+        path = self.path / SWEEP_MANIFEST
         if not path.exists():
             _refuse_if_taken(self.path)
             return
