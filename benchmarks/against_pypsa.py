@@ -10,9 +10,9 @@ import pandas as pd
 
 import market_sim as ms
 from agents.assets.base import TIE_BREAK_EUR_PER_KWH
+from agents.building.problem import BuildingSpec
 from agents.lp import Solver
-from agents.site import Site
-from agents.timeline import HORIZON_PTUS, PTU_H
+from agents.world.timeline import HORIZON_PTUS, PTU_H
 from benchmarks.measure import QUICK, cpu_seconds, report, require
 
 DAYS = 2 if QUICK else 30
@@ -36,14 +36,14 @@ def synthetic_series(days: int) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.date_range("2023-04-01", periods=count, freq="15min"))
 
 
-def our_house() -> Site:
+def our_house() -> BuildingSpec:
     battery = {"capacity_kwh": CAPACITY_KWH, "power_kw": POWER_KW, "wear_eur_per_mwh": 20}
     battery |= {"charge_efficiency": EFFICIENCY, "discharge_efficiency": EFFICIENCY}
     assets = [{"type": "load", "annual_kwh": 0}, {"type": "pv", "peak_kw": PEAK_KW}, {"type": "battery", **battery}]
     return ms.load_scenario({"buildings": [{"id": "house", "assets": assets}]}).sites()[0]
 
 
-def plan_here(house: Site, series: pd.DataFrame, days: int) -> np.ndarray:
+def plan_here(house: BuildingSpec, series: pd.DataFrame, days: int) -> np.ndarray:
     """Import, export and discharge on the days that are carried out."""
     problem, solver, level_kwh, flows = house.problem(), Solver("house"), 0.0, []
     load_kw, sun, buy, sell = series.to_numpy().T

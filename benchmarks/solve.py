@@ -15,7 +15,7 @@ DAYS = 4 if QUICK else 60
 def daily_problems() -> tuple[Problem, list[Numbers]]:
     """What one Schoonschip house solves first on each day of a real run."""
     model = ms.MarketModel(ms.load_scenario("schoonschip", {"days": DAYS + 1, "buildings.boat.count": 1}))
-    house, days = model.cast.neighbourhood.buildings[0], {}
+    house, days = model.population.neighbourhood.buildings[0], {}
     solve = house.solver.solve
 
     def remember(problem: Problem, numbers: Numbers, when: object) -> object:

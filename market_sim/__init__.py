@@ -4,6 +4,8 @@ What this module exports is the public API. Names load on first use, so that the
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 _EXPORTS = {
@@ -17,16 +19,32 @@ _EXPORTS = {
     "read_series": "market_sim.data",
     "run": "market_sim.runner",
     "sweep": "market_sim.sweeps.running",
-    "size": "market_sim.studies.sizing.study",
-    "compare": "market_sim.studies.comparison",
-    "envelope": "market_sim.studies.bands",
-    "pareto": "market_sim.studies.front",
-    "stochastic": "market_sim.studies.uncertainty",
-    "open_study": "market_sim.studies.result",
-    "Study": "market_sim.studies.result",
+    "size": "market_sim.studies.size.study",
+    "compare": "market_sim.studies.compare.study",
+    "envelope": "market_sim.studies.envelope.study",
+    "pareto": "market_sim.studies.pareto.study",
+    "stochastic": "market_sim.studies.stochastic",
+    "open_study": "market_sim.results.study",
+    "Study": "market_sim.results.study",
     "export_table": "market_sim.results.export",
 }
 __all__ = sorted(_EXPORTS)
+
+
+def _refuse_shadowed_packages() -> None:
+    """Mesa projects often have an `agents.py`, which Python would load in place of our package."""
+    for name, own_module in (("agents", "arrays.py"), ("grids", "lindistflow.py")):
+        found = find_spec(name)
+        if found and found.origin and not Path(found.origin).with_name(own_module).is_file():
+            path = Path(found.origin)
+            path = path.parent if path.name == "__init__.py" else path
+            raise ImportError(
+                f'{path} hides the package "{name}", which is part of Market Sim. '
+                f"Rename it, for example to my_{path.name}, and change your own imports to match."
+            )
+
+
+_refuse_shadowed_packages()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,12 +2,12 @@
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, Asset, Environment, Flex, Hub, Placed, Today, Units, previous
-from agents.assets.generator import Generator, Generators
-from agents.forecasts import Outlook
+from agents.assets.electric.generator import Generator, Generators
 from agents.lp import Statement
-from agents.randomness import stream
-from agents.timeline import PTU_H
-from agents.weather import Weather
+from agents.world.forecasts import Outlook
+from agents.world.randomness import stream
+from agents.world.timeline import PTU_H
+from agents.world.weather import Weather
 
 __all__ = [
     "ELECTRICITY",

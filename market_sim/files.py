@@ -1,10 +1,14 @@
-"""Writing files so that they appear whole or not at all."""
+"""Writing files so that they appear whole or not at all, and with one writer to a folder."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from filelock import FileLock, Timeout
+
+from market_sim.errors import InputError
 
 
 @contextmanager
@@ -26,3 +30,20 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with whole_file(path) as file:
         file.write(text.encode("utf-8"))
+
+
+@contextmanager
+def locked(folder: Path, writer: str = "run") -> Iterator[None]:
+    """Makes the folder, and keeps other writers of this kind out of it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / (".lock" if writer == "run" else f".{writer}.lock")
+    lock = FileLock(path, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another {writer} is writing to this folder") from None
+    try:
+        yield
+    finally:
+        lock.release()
+        path.unlink(missing_ok=True)

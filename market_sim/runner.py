@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -10,8 +11,8 @@ from typing import Any
 import pyarrow as pa
 
 from agents.lp import SolveError
-from market_sim import checkpoint
 from market_sim.errors import InputError
+from market_sim.files import locked
 from market_sim.model import MarketModel
 from market_sim.results.folder import FAILED_PROBLEM, REPORT, RunFolder
 from market_sim.results.outcome import Outcome
@@ -20,6 +21,7 @@ from market_sim.results.summary import summarise
 from market_sim.results.tables import day_tables
 from market_sim.scenario.loading import ScenarioLike, load_scenario
 from market_sim.scenario.presets import DEFAULT
+from market_sim.simulation import checkpoint
 
 Progress = Callable[[int, int], None]
 CHECKPOINT_DAYS = 7
@@ -53,8 +55,8 @@ def run(
     if folder is None:
         recorder = Recorder(model)
         _simulate(model, progress, None)
-        return Run(summarise(model, time.perf_counter() - started), recorder.tables())
-    with folder:
+        return Run(summarise(model.inputs, model.totals, time.perf_counter() - started), recorder.tables())
+    with locked(folder.path):
         folder.refuse_if_taken(resume, overwrite)
         result = _run_into(folder, model, resume, started, progress)
         if not (folder.path / REPORT).exists():
@@ -113,9 +115,13 @@ def _run_into(folder: RunFolder, model: MarketModel, resume: bool, started: floa
         finished = open_run(folder.path)
         _refuse_another_run(folder, model, finished.summary)
         return finished
-    if resume and folder.checkpoint.exists():
-        saved = checkpoint.Checkpoint.read(folder.checkpoint)
+    saved = checkpoint.Checkpoint.read(folder.checkpoint) if resume and folder.checkpoint.exists() else None
+    if saved is not None:
         _refuse_another_run(folder, model, saved.header)
+        if not saved.is_current:
+            notice = f"{folder.path}: an earlier release began this run, so it is computed again from its first day"
+            warnings.warn(notice, stacklevel=1)
+    if saved is not None and saved.is_current:
         folder.refuse_damaged(saved.header["parts"])
         saved.restore(model)
         folder.discard_from(saved.header["next_day"])
@@ -129,7 +135,7 @@ def _run_into(folder: RunFolder, model: MarketModel, resume: bool, started: floa
     except (InputError, SolveError):
         folder.put_back()
         raise
-    result = Run(summarise(model, time.perf_counter() - started), folder.path)
+    result = Run(summarise(model.inputs, model.totals, time.perf_counter() - started), folder.path)
     folder.finish(result.summary)
     return result
 
@@ -154,9 +160,7 @@ def _identity(model: MarketModel) -> dict[str, Any]:
 
 
 def _refuse_another_run(folder: RunFolder, model: MarketModel, saved: dict[str, Any]) -> None:
-    # Validating the saved scenario gives it the defaults of any keys that were added since.
-    before, now = load_scenario(saved["scenario"]), model.setup
-    changed = [key for key, value in now.model_dump().items() if value != before.model_dump(include={key})[key]]
+    changed = model.setup.differs_from(saved["scenario"])
     changed += [
         path for path, checksum in model.inputs.checksums.items() if saved["checksums"].get(path, checksum) != checksum
     ]

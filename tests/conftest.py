@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,27 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the folder of published data is not beside the project")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI with the data at hand, a test that skips has lost its data or its tool, and fails."""
+    report = yield
+    if report.skipped and os.environ.get("NO_SKIPS") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"skipped, though nothing may be: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture
+def own_types():
+    """Forgets the types that a test registers."""
+    from agents.assets.base import ASSET_TYPES, UNIT_TYPES
+
+    before = [(registry, dict(registry)) for registry in (ASSET_TYPES, UNIT_TYPES)]
+    yield
+    for registry, known in before:
+        for name in registry.keys() - known.keys():
+            del registry[name]
 
 
 @pytest.fixture(scope="session")

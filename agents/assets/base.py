@@ -8,19 +8,19 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
-from agents.forecasts import Outlook
 from agents.lp import Statement, Vector
 from agents.settings import Fraction, Id, Settings
-from agents.source import Source
-from agents.timeline import Timeline
-from agents.weather import Weather
+from agents.world.data_file import DataFile
+from agents.world.forecasts import Outlook
+from agents.world.timeline import Timeline
+from agents.world.weather import Weather
 
 ELECTRICITY = "electricity"
 GAS = "gas"
 TIE_BREAK_EUR_PER_KWH = 1e-5
 """A cost too small to matter, that keeps a plan from cycling energy for nothing.
 
-Studies take it out of their costs again, so `market_sim.studies.tie_breaks` lists each use.
+Studies take it out of their costs again, so `market_sim.studies.planner.tie_breaks` lists each use.
 """
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
@@ -92,7 +92,7 @@ class Asset(Settings):
 class Environment:
     timeline: Timeline
     seed: int
-    read_meter: Callable[[Source], Floats]
+    read_meter: Callable[[DataFile], Floats]
     """Gives a meter file's kW on the whole timeline. Outside the run it may be NaN."""
 
 

@@ -19,7 +19,7 @@ _FRICTION = 1e-6
 
 
 @dataclass(frozen=True)
-class Block:
+class Subproblem:
     """One compiled problem inside a joint one. `block[name]` is an output."""
 
     problem: Problem
@@ -74,7 +74,7 @@ class Joint:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
 
-    def add(self, problem: Problem, numbers: Numbers, sized: Mapping[str, Linear] | None = None) -> Block:
+    def add(self, problem: Problem, numbers: Numbers, sized: Mapping[str, Linear] | None = None) -> Subproblem:
         """A slot in `sized` takes an expression of this problem's variables in place of its numbers.
 
         That works for slots that bound a variable or stand in a constraint, such as a capacity.
@@ -82,7 +82,7 @@ class Joint:
         sized = sized or {}
         arrays = problem.fill({**numbers, **dict.fromkeys(sized, 0.0)})
         lower, upper, right = (_sized_part(problem, sized, side) for side in range(3))
-        block = Block(problem, arrays, len(self.lower), self._highs.getNumRow())
+        block = Subproblem(problem, arrays, len(self.lower), self._highs.getNumRow())
         has_lower, has_upper = np.unique(lower.row), np.unique(upper.row)
         low, high = arrays.lower.copy(), arrays.upper.copy()
         low[has_lower], high[has_upper] = -np.inf, np.inf
@@ -135,7 +135,7 @@ class Joint:
         self.bound(columns, upper=np.inf)
         self._is_still_feasible = was_feasible
 
-    def take_as_given(self, block: Block, columns: Ints, values: Floats) -> None:
+    def take_as_given(self, block: Subproblem, columns: Ints, values: Floats) -> None:
         """Fixes variables, and drops the constraints among them: they may have been solved from another start."""
         self.bound(columns, values, values)
         for row in block.rows_within(columns).tolist():

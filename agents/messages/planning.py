@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from agents.arrays import Floats
+from agents.building.problem import BuildingSpec
 from agents.lp import Numbers
 from agents.messages.base import Message
-from agents.site import Site
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,7 +36,7 @@ class Plan(Message):
 class Mandate(Message):
     """A building's whole problem, which a `direct` contract hands to the aggregator."""
 
-    site: Site
+    spec: BuildingSpec
     numbers: Numbers
 
 

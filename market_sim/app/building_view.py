@@ -9,7 +9,7 @@ import pandas as pd
 
 from agents.arrays import Floats
 from agents.assets.base import Asset
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.app.live_run import LiveRun
 from market_sim.app.views import PTU, plan_chart, so_far
 from market_sim.report import charts
@@ -37,8 +37,8 @@ class _Unit:
 
 
 def building_view(live: LiveRun, name: str) -> list[Block]:
-    day, sites = live.outcome.day, live.model.cast.sites
-    index = next(index for index, site in enumerate(sites) if site.id == name)
+    day, specs = live.outcome.day, live.model.population.specs
+    index = next(index for index, spec in enumerate(specs) if spec.id == name)
     units = _units(live, index)
     power = {"Planned": day.planned_kw[:, index], "Metered": so_far(live, day.net_kw[:, index])}
     blocks = [_introduction(live, name), plan_chart(live, power, f"{name}: plan against meter", wide=False, height=220)]
@@ -53,7 +53,7 @@ def _is_electric(unit: _Unit) -> bool:
 
 
 def _units(live: LiveRun, building: int) -> list[_Unit]:
-    stock, length = live.model.cast.stock, live.outcome.day.length
+    physics, length = live.model.population.physics, live.outcome.day.length
     return [
         _Unit(
             group.assets[row],
@@ -62,7 +62,7 @@ def _units(live: LiveRun, building: int) -> list[_Unit]:
             {name: so_far(live, log[name][:, row]) for name in group.readings},
             {name: group.plan[name][row, :length] for name in group.readings if name in group.plan},
         )
-        for group, log in zip(stock.groups, stock.log, strict=True)
+        for group, log in zip(physics.groups, physics.log, strict=True)
         for row in np.flatnonzero(group.building == building)
     ]
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from agents.messages.base import Message
 from agents.messages.market import SystemState
-from agents.timeline import PTUS_PER_HOUR
+from agents.world.timeline import PTUS_PER_HOUR
 from market_sim.model import MarketModel
 from market_sim.results.outcome import Outcome
 from market_sim.results.run import Run
@@ -33,7 +33,7 @@ class LiveRun:
         self.model = model = MarketModel(scenario)
         self.messages: list[tuple[int | None, Message]] = []
         """Today's, each with its PTU. The first day's auction came before the run, and has none."""
-        rows = len(model.timeline.times[model.timeline.run]) * sum(len(site.assets) for site in model.cast.sites)
+        rows = len(model.timeline.times[model.timeline.run]) * sum(len(spec.assets) for spec in model.population.specs)
         self._with_assets = scenario.output.assets and rows <= MOST_ASSET_ROWS
         self._days: list[dict[str, pa.Table]] = []
         self._seconds, self._is_delivering, self._day_has_ended = 0.0, False, False
@@ -69,7 +69,7 @@ class LiveRun:
         if not self._day_has_ended:
             self.outcome = model.outcome()
             totals.add(self.outcome)
-        self.summary = summarise(model, self._seconds, totals)
+        self.summary = summarise(model.inputs, totals, self._seconds)
 
     def result(self) -> Run:
         """The run so far."""

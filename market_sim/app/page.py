@@ -11,7 +11,7 @@ from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import force_update, update_counter
 
 from agents.assets.base import GAS
-from agents.site import Site
+from agents.building.problem import BuildingSpec
 from market_sim.app import levers, message_view, server, views
 from market_sim.app.building_view import building_view
 from market_sim.app.downloads import DOWNLOADS
@@ -171,9 +171,9 @@ def View(session: Session) -> None:
 
 
 def _building_tab(live: LiveRun, choice: solara.Reactive[str]) -> list[Block]:
-    sites = live.model.cast.sites
-    names = [site.id for site in sites]
-    chosen = choice.value if choice.value in names else max(sites, key=_electric_assets).id
+    specs = live.model.population.specs
+    names = [spec.id for spec in specs]
+    chosen = choice.value if choice.value in names else max(specs, key=_electric_assets).id
     with solara.Div(classes=["app-picker"]).key("building"):
         solara.v.Autocomplete(
             label="Building", items=names, v_model=chosen, on_v_model=choice.set, dense=True, hide_details=True
@@ -181,8 +181,8 @@ def _building_tab(live: LiveRun, choice: solara.Reactive[str]) -> list[Block]:
     return building_view(live, chosen)
 
 
-def _electric_assets(site: Site) -> int:
-    return sum(GAS not in asset.carriers() for asset in site.assets)
+def _electric_assets(spec: BuildingSpec) -> int:
+    return sum(GAS not in asset.carriers() for asset in spec.assets)
 
 
 def _message_tab(live: LiveRun, choice: solara.Reactive[str], page: solara.Reactive[int]) -> list[Block]:

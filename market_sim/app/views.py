@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.app.live_run import LiveRun
 from market_sim.app.market_charts import auction_chart, ladder_chart, price_chart
 from market_sim.report import charts, findings
@@ -60,13 +60,13 @@ def headline(live: LiveRun) -> list[Block]:
 
 
 def feeder_view(live: LiveRun) -> list[Block]:
-    day, grid, cast = live.outcome.day, live.outcome.grid, live.model.cast
-    step, branches = day.steps - 1, [branch.id for branch in cast.feeder.branches]
+    day, grid, population = live.outcome.day, live.outcome.grid, live.model.population
+    step, branches = day.steps - 1, [branch.id for branch in population.feeder.branches]
     moment = Moment(
         loading=dict(zip(branches, grid.loading[step], strict=True)),
         power_kw=dict(zip(branches, grid.power_kw[step], strict=True)),
-        voltage_pu=dict(zip(cast.feeder.buses, grid.voltage_pu[step], strict=True)),
-        net_kw={site.id: kw for site, kw in zip(cast.sites, day.net_kw[step], strict=True)},
+        voltage_pu=dict(zip(population.feeder.buses, grid.voltage_pu[step], strict=True)),
+        net_kw={spec.id: kw for spec, kw in zip(population.specs, day.net_kw[step], strict=True)},
         usual_kw=day.planned_kw,
     )
     power = {"Planned": day.planned_kw.sum(axis=1), "Metered": so_far(live, day.net_kw.sum(axis=1))}
@@ -94,7 +94,7 @@ def prices_view(live: LiveRun) -> list[Block]:
 
 
 def programmes_view(live: LiveRun) -> list[Block]:
-    day, brps = live.outcome.day, live.model.cast.brps
+    day, brps = live.outcome.day, live.model.population.brps
     blocks: list[Block] = []
     for column, brp in enumerate(brps[:MOST_BRP_CHARTS]):
         power = {"E-programme": day.programme_kw[:, column], "Metered": so_far(live, day.metered_kw[:, column])}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from agents.messages.base import Post
-from agents.timeline import PTU_H, PTUS_PER_HOUR, Timeline
+from agents.world.timeline import PTU_H, PTUS_PER_HOUR, Timeline
 from market_sim.clearing.market import Market
 from market_sim.clearing.settings import MarketSettings
 from market_sim.data.synthetic_weather import synthetic_weather

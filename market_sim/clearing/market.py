@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats
-from agents.imbalance_forecast import ImbalanceForecast
-from agents.merit_order import balance_delta_mw, marginal_price
 from agents.messages.base import Post
 from agents.messages.market import (
     EVERYONE,
@@ -22,20 +20,22 @@ from agents.messages.market import (
     Orders,
     SystemState,
 )
-from agents.timeline import Timeline
-from market_sim.clearing.background import Background, behind_published, modelled
-from market_sim.clearing.day_ahead import DayAheadMarket
-from market_sim.clearing.regulation import Settled, settle
+from agents.tso.activation import balance_delta_mw, marginal_price
+from agents.tso.signal import ImbalanceForecast
+from agents.world.noise import minutes_since_epoch
+from agents.world.timeline import Timeline
+from market_sim.clearing.day_ahead.market import DayAheadMarket
+from market_sim.clearing.imbalance.background import Background, behind_published, modelled
+from market_sim.clearing.imbalance.regulation import Settled, settle
 from market_sim.clearing.settings import MarketSettings
 from market_sim.errors import InputError
-from market_sim.noise import minutes_since_epoch
 
 if TYPE_CHECKING:
     import mesa
 
-    from agents.tso import Tso
+    from agents.tso.agent import Tso
 
-Source = Literal["published", "synthetic"]
+Origin = Literal["published", "synthetic"]
 PRICES = ["shortage_eur_per_mwh", "surplus_eur_per_mwh"]
 COLUMNS = [*PRICES, "regulation_state", "up_eur_per_mwh", "down_eur_per_mwh"]
 WARM_UP_DAYS = 14
@@ -57,8 +57,8 @@ class Market:
         post: Post,
     ) -> None:
         self.settings, self._timeline, self._seed, self._post = settings, timeline, seed, post
-        self.day_ahead_source: Source = "synthetic" if day_ahead is None else "published"
-        self.imbalance_source: Source = "synthetic" if imbalance is None else "published"
+        self.day_ahead_source: Origin = "synthetic" if day_ahead is None else "published"
+        self.imbalance_source: Origin = "synthetic" if imbalance is None else "published"
         self._day_ahead = DayAheadMarket(settings, timeline, seed, weather, day_ahead)
         self._published = None if imbalance is None else _checked(imbalance, timeline)
         self._ptus = range(0)
@@ -83,7 +83,7 @@ class Market:
 
     def build_tso(self, model: "mesa.Model") -> "Tso":
         """The TSO, whose signal has learned from the days before the run, as far as there are prices for them."""
-        from agents.tso import BalancingRules, Tso
+        from agents.tso.agent import BalancingRules, Tso
 
         rules = BalancingRules(
             copies=self.settings.copies,

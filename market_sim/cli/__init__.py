@@ -8,6 +8,7 @@ import importlib
 import io
 import pkgutil
 import sys
+import warnings
 
 import typer
 
@@ -35,6 +36,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not end a run that has just finished.
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:
         build_app()(prog_name="market-sim")
     except InputError as error:

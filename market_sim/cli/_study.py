@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from rich.table import Table
 
-    from market_sim.studies.digest import Digest
+    from market_sim.report.digest import Digest
 
 HEADING_LETTERS = 11
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. [default: a new one in runs/]")]

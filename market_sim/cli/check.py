@@ -21,12 +21,12 @@ def command(
         scenario, assignments, start=start, days=days, day_ahead=day_ahead, imbalance=imbalance, weather=weather
     )
     model = MarketModel(setup)
-    cast, run = model.cast, model.timeline.run
-    assets = Counter(asset.type for site in cast.sites for asset in site.assets)
+    population, run = model.population, model.timeline.run
+    assets = Counter(asset.type for spec in population.specs for asset in spec.assets)
     print(f"{setup.name} is ready to run: {setup.days} days from {setup.start}, {run.stop - run.start:,} PTUs.")
-    print(f"Buildings: {len(cast.sites)}. Aggregators: {len(setup.aggregators)}. BRPs: {len(setup.brps)}.")
+    print(f"Buildings: {len(population.specs)}. Aggregators: {len(setup.aggregators)}. BRPs: {len(setup.brps)}.")
     print(f"Assets: {', '.join(f'{count} {name}' for name, count in assets.items()) or 'none'}.")
-    print(f"Feeder: {cast.feeder.name}, {len(cast.feeder.buses)} buses.")
+    print(f"Feeder: {population.feeder.name}, {len(population.feeder.buses)} buses.")
     for name, source in setup.data:
         print(f"{name}: {'synthetic' if source is None else ', '.join(map(str, source.file))}")
     for repair in model.inputs.repairs:

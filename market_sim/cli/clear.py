@@ -26,14 +26,14 @@ def command(
     price_cap: Annotated[float, typer.Option(help="The highest price, in EUR/MWh.")] = 4000.0,
 ) -> None:
     """Clear a day-ahead auction on a file of orders."""
-    from market_sim.clearing.book import Limits
-    from market_sim.clearing.order_report import ORDER_HEADER, PERIOD_HEADER, clear_file
-    from market_sim.data.orders import read_orders
+    from market_sim.clearing.day_ahead.book import PriceLimits
+    from market_sim.clearing.day_ahead.order_file import read_orders
+    from market_sim.clearing.day_ahead.order_report import ORDER_HEADER, PERIOD_HEADER, clear_file
     from market_sim.data.table import listed
 
     if not -WIDEST_LIMIT_EUR_PER_MWH <= price_floor < price_cap <= WIDEST_LIMIT_EUR_PER_MWH:
         raise InputError(f"--price-floor must be below --price-cap, and both within {WIDEST_LIMIT_EUR_PER_MWH:g} of 0")
-    limits = Limits(price_floor, price_cap)
+    limits = PriceLimits(price_floor, price_cap)
     book = read_orders(orders, limits)
     if book.unused_columns:
         advice = 'Blocks are named in "block", and exclusive groups in "group".'

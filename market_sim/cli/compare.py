@@ -30,8 +30,8 @@ def command(
 
     Options change the scenarios, and leave finished runs as they are.
     """
-    from market_sim.studies.comparison import compare, is_run_folder
-    from market_sim.studies.digest import compare_digest
+    from market_sim.report.digest import compare_digest
+    from market_sim.studies.compare.study import compare, is_run_folder
 
     cases = cases or ["district"]
     saved = [case for case in cases if is_run_folder(case)]

@@ -24,8 +24,8 @@ def command(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Find the lowest and highest possible consumption, and how long a deviation can be held."""
-    from market_sim.studies.bands import envelope
-    from market_sim.studies.digest import envelope_digest
+    from market_sim.report.digest import envelope_digest
+    from market_sim.studies.envelope.study import envelope
 
     setup = common.scenario_from_options(
         scenario, assignments, start=start, days=days, seed=seed, day_ahead=day_ahead, weather=weather

@@ -32,8 +32,8 @@ def command(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Find what a lower peak, less CO2 or more self-sufficiency costs."""
-    from market_sim.studies.digest import pareto_digest
-    from market_sim.studies.front import pareto
+    from market_sim.report.digest import pareto_digest
+    from market_sim.studies.pareto.study import pareto
 
     setup = common.scenario_from_options(
         scenario, assignments, start=start, days=days, seed=seed, day_ahead=day_ahead, weather=weather

@@ -30,8 +30,8 @@ def command(
 ) -> None:
     """Size solar panels, insulation, a heat pump and storage for a building."""
     from market_sim.scenario.keys import parse_assignment
-    from market_sim.studies.sizing.report import size_digest
-    from market_sim.studies.sizing.study import size
+    from market_sim.studies.size.report import size_digest
+    from market_sim.studies.size.study import size
 
     meters = {"sizing.electricity": electricity, "sizing.heat": heat}
     values: dict[str, Any] = {key: {"file": [str(file) for file in files]} for key, files in meters.items() if files}

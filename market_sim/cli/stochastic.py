@@ -33,8 +33,8 @@ def command(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Find the best purchase under uncertain sun and wind, and what knowing them is worth."""
-    from market_sim.studies.digest import stochastic_digest
-    from market_sim.studies.uncertainty import stochastic
+    from market_sim.report.digest import stochastic_digest
+    from market_sim.studies.stochastic import stochastic
 
     setup = common.scenario_from_options(
         scenario, assignments, start=start, days=days, seed=seed, day_ahead=day_ahead, weather=weather

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import dates, lengths, numbers, zones
 from market_sim.data.dates import Stamps
 from market_sim.data.options import agree, ask
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, MINUTE_S, PTU_S, Part, Repair
 from market_sim.data.rows import words
-from market_sim.data.table import Table
+from market_sim.data.table import TextTable
 from market_sim.data.time_columns import TimeColumns, labels_in, zone_in
 from market_sim.errors import InputError
 
@@ -32,9 +32,9 @@ class Custom:
 
 @dataclass
 class _Times:
-    table: Table
+    table: TextTable
     columns: TimeColumns
-    source: Source
+    source: DataFile
     custom: Custom
     values: dict[str, Floats]
     stamps: Stamps = field(init=False)
@@ -48,7 +48,7 @@ class _Times:
 
 
 def timed_part(
-    table: Table, columns: TimeColumns, source: Source, custom: Custom, layout: str, values: dict[str, Floats]
+    table: TextTable, columns: TimeColumns, source: DataFile, custom: Custom, layout: str, values: dict[str, Floats]
 ) -> Part:
     """The rows of `values` with their intervals. Rows in the hour that the clock skips are left out."""
     times = _Times(table, columns, source, custom, values)

@@ -12,7 +12,7 @@ from agents.arrays import Floats, Ints
 from market_sim.data import numbers
 from market_sim.data.options import ask
 from market_sim.data.part import DAY_S, HOUR_S
-from market_sim.data.table import Table
+from market_sim.data.table import TextTable
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -114,7 +114,7 @@ def _parse_date(text: str, day_first: bool) -> int | None:
     return _days(year, int(month) if month.isdigit() else _MONTHS.get(month[:3], 0), int(day))
 
 
-def _is_day_first(table: Table, column: int, rows: dict[str, int], dutch: bool) -> bool:
+def _is_day_first(table: TextTable, column: int, rows: dict[str, int], dutch: bool) -> bool:
     """Decides by the dates that exist, then by which reading gives days in a row, then by custom."""
     readings = {order: [_parse_date(text, order) for text in rows] for order in (True, False)}
     if readings[True] == readings[False]:
@@ -137,7 +137,7 @@ def _consecutive(days: Iterable[int | None]) -> bool:
     return max(distinct) - min(distinct) < len(distinct)
 
 
-def read_stamps(table: Table, column: int, date_order: str | None, dutch: bool = False) -> Stamps:
+def read_stamps(table: TextTable, column: int, date_order: str | None, dutch: bool = False) -> Stamps:
     """A column of dates with or without a time. `dutch` lets 01-02-2024 be 1 February."""
     cells = table.columns[column]
     first_rows: dict[str, int] = {}
@@ -169,7 +169,9 @@ def read_stamps(table: Table, column: int, date_order: str | None, dutch: bool =
     return Stamps(wall, np.array([clock[1] for _, clock in parts], dtype=float), intervals)
 
 
-def _read_days(table: Table, column: int, rows: dict[str, int], date_order: str | None, dutch: bool) -> dict[str, int]:
+def _read_days(
+    table: TextTable, column: int, rows: dict[str, int], date_order: str | None, dutch: bool
+) -> dict[str, int]:
     day_first = date_order == "day-first" if date_order else _is_day_first(table, column, rows, dutch)
     days = {}
     for text, row in rows.items():
@@ -181,7 +183,7 @@ def _read_days(table: Table, column: int, rows: dict[str, int], date_order: str 
     return days
 
 
-def _refuse_half_converted(table: Table, column: int, wall: Ints, spellings: set[bool]) -> None:
+def _refuse_half_converted(table: TextTable, column: int, wall: Ints, spellings: set[bool]) -> None:
     """A spreadsheet in another locale converts the first twelve days of a month, swapped, and leaves the rest."""
     jumps = np.flatnonzero(np.abs(np.diff(wall)) > 27 * DAY_S)
     if len(spellings) > 1 and len(jumps):
@@ -191,7 +193,7 @@ def _refuse_half_converted(table: Table, column: int, wall: Ints, spellings: set
         raise table.error(int(jumps[0]) + 1, column, cause)
 
 
-def read_clocks(table: Table, column: int) -> Stamps:
+def read_clocks(table: TextTable, column: int) -> Stamps:
     """A column of times of day: 13:15, 13:15 - 13:30, or a spreadsheet's fraction of a day."""
     cells = table.columns[column]
     clocks, intervals = {}, False

@@ -14,7 +14,7 @@ from grids.errors import listing
 from grids.feeder import MAX_BUSES
 from grids.formats import feeder_from_json
 from market_sim.data.rows import words
-from market_sim.data.table import Table, read_table
+from market_sim.data.table import TextTable, read_table
 from market_sim.data.text import parse_json, read_text
 from market_sim.errors import InputError
 
@@ -90,7 +90,7 @@ def _from_tables(name: str, bus_file: Path, branch_file: Path) -> Feeder:
     return feeder
 
 
-def _read(path: Path, columns: Sequence[str], telling_words: set[str], number_words: set[str]) -> Table:
+def _read(path: Path, columns: Sequence[str], telling_words: set[str], number_words: set[str]) -> TextTable:
     table = read_table(path, expect=columns)
     if len(table) > 2 * MAX_BUSES:
         raise InputError(f"{path}: there are {len(table)} rows, and a feeder's limit is {MAX_BUSES} buses")
@@ -109,7 +109,7 @@ def _read(path: Path, columns: Sequence[str], telling_words: set[str], number_wo
     return table
 
 
-def _buses(table: Table) -> list[Bus]:
+def _buses(table: TextTable) -> list[Bus]:
     names, voltages_kv = _names(table, table.require("bus")), table.numbers(table.require("base_kv")).tolist()
     if not names:
         raise InputError(f"{table.name}: there are no buses")
@@ -123,7 +123,7 @@ def _buses(table: Table) -> list[Bus]:
     return list(buses.values())
 
 
-def _branches(table: Table, buses: dict[str, Bus]) -> list[Branch]:
+def _branches(table: TextTable, buses: dict[str, Bus]) -> list[Branch]:
     starts = _ends(table, table.require("from", "from_bus"), buses)
     ends = _ends(table, table.require("to", "to_bus"), buses)
     given_ids = [""] * len(table) if table.find("id") is None else table.text(table.require("id"))
@@ -148,14 +148,14 @@ def _branches(table: Table, buses: dict[str, Bus]) -> list[Branch]:
     return branches
 
 
-def _names(table: Table, column: int) -> list[str]:
+def _names(table: TextTable, column: int) -> list[str]:
     names = [str(cell) for cell in table.text(column)]
     if "" in names:
         raise table.error(names.index(""), column, "is not a bus name")
     return names
 
 
-def _ends(table: Table, column: int, buses: dict[str, Bus]) -> list[str]:
+def _ends(table: TextTable, column: int, buses: dict[str, Bus]) -> list[str]:
     names = _names(table, column)
     for row, name in enumerate(names):
         if name not in buses:
@@ -163,7 +163,7 @@ def _ends(table: Table, column: int, buses: dict[str, Bus]) -> list[str]:
     return names
 
 
-def _optional_numbers(table: Table, name: str, default: float) -> list[float]:
+def _optional_numbers(table: TextTable, name: str, default: float) -> list[float]:
     """An absent column or an empty cell gives the default. A cell such as `#N/A` does not."""
     values = [default] * len(table)
     if (column := table.find(name)) is not None:
@@ -173,7 +173,7 @@ def _optional_numbers(table: Table, name: str, default: float) -> list[float]:
     return values
 
 
-def _choices(table: Table, name: str, meanings: dict[str, Any], complaint: str) -> list[Any]:
+def _choices(table: TextTable, name: str, meanings: dict[str, Any], complaint: str) -> list[Any]:
     if (column := table.find(name)) is None:
         return [meanings[""]] * len(table)
     cells = [cell.lower() for cell in table.text(column)]
@@ -183,19 +183,19 @@ def _choices(table: Table, name: str, meanings: dict[str, Any], complaint: str) 
     return [meanings[cell] for cell in cells]
 
 
-def _ratings_kva(table: Table, voltages_kv: list[float]) -> list[float]:
+def _ratings_kva(table: TextTable, voltages_kv: list[float]) -> list[float]:
     """The lower of the two ratings, where both are given."""
     by_current = map(line_rating_kva, _optional_numbers(table, "rating_a", math.inf), voltages_kv)
     return list(map(min, _optional_numbers(table, "rating_kva", math.inf), by_current))
 
 
-def _lengths_m(table: Table) -> list[float | None]:
+def _lengths_m(table: TextTable) -> list[float | None]:
     name = next((name for name in _METRES_PER if table.find(name) is not None), "length_m")
     lengths = _optional_numbers(table, name, math.nan)
     return [None if math.isnan(length) else length * _METRES_PER[name] for length in lengths]
 
 
-def _marked_source(table: Table, buses: list[Bus]) -> list[Bus]:
+def _marked_source(table: TextTable, buses: list[Bus]) -> list[Bus]:
     marks = _choices(table, "source", {"": False, **_YES_OR_NO}, "is not 1 or 0")
     marked = [bus for bus, is_marked in zip(buses, marks, strict=True) if is_marked]
     if table.find("source") is not None and len(marked) != 1:

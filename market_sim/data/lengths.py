@@ -8,7 +8,7 @@ from agents.arrays import Ints
 from market_sim.data import dates
 from market_sim.data.dates import Stamps
 from market_sim.data.part import DAY_S, HOUR_S, MINUTE_S
-from market_sim.data.table import Table
+from market_sim.data.table import TextTable
 from market_sim.data.time_columns import TimeColumns, labels_in
 from market_sim.errors import InputError
 
@@ -43,7 +43,7 @@ def from_ends(starts: Ints, stated_s: Ints) -> Ints:
     return np.where((stated_s > 0) & ((stated_s <= HOUR_S) | (stated_s == to_next_s)), stated_s, spaced_s)
 
 
-def stated(table: Table, columns: TimeColumns, starts: Stamps, date_order: str | None, dutch: bool) -> Ints | None:
+def stated(table: TextTable, columns: TimeColumns, starts: Stamps, date_order: str | None, dutch: bool) -> Ints | None:
     """Seconds from each row's start to the end that it gives, or None if the table has no readable ends."""
     cells = _end_cells(table, columns, starts)
     if not cells:
@@ -57,7 +57,7 @@ def stated(table: Table, columns: TimeColumns, starts: Stamps, date_order: str |
     return apart_s % DAY_S if is_clock else apart_s
 
 
-def _end_cells(table: Table, columns: TimeColumns, starts: Stamps) -> list[str]:
+def _end_cells(table: TextTable, columns: TimeColumns, starts: Stamps) -> list[str]:
     if starts.intervals:
         in_clock = columns.clock is not None and "-" in table.columns[columns.clock][0].replace("\u2013", "-")
         column, dash = (columns.clock or 0, "-") if in_clock else (columns.stamp, " - ")

@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from market_sim.data.numbers import Stored
-from market_sim.data.table import MAX_CELLS, Table, listed
+from market_sim.data.table import MAX_CELLS, TextTable, listed
 from market_sim.data.text import MAX_NESTING, parse_json
 from market_sim.errors import InputError
 
@@ -19,17 +19,17 @@ Record = dict[str, str]
 _MAX_PERIOD_DAYS = 400
 
 
-def _table(name: str, records: list[Record], origin: str = "") -> Table:
+def _table(name: str, records: list[Record], origin: str = "") -> TextTable:
     header = list(dict.fromkeys(field for record in records for field in record))
     if not header:
         raise InputError(f"{name}: the document holds no list of times and values")
     if len(header) * len(records) > MAX_CELLS:
         raise InputError(f"{name}: the table has more than the limit of {MAX_CELLS:,} cells")
     columns = [[record.get(field, "") for record in records] for field in header]
-    return Table(name, header, list(columns), range(1, len(records) + 1), line_word="record", origin=origin)
+    return TextTable(name, header, list(columns), range(1, len(records) + 1), line_word="record", origin=origin)
 
 
-def json_table(text: str, name: str) -> Table:
+def json_table(text: str, name: str) -> TextTable:
     """The longest list of records in the document."""
     document = parse_json(text, name)
     found: dict[tuple[str, ...], list[Record]] = defaultdict(list)
@@ -69,7 +69,7 @@ class _ShallowBuilder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
-def xml_table(text: str, name: str) -> Table:
+def xml_table(text: str, name: str) -> TextTable:
     if re.match(r"\s*<(!doctype html|html)", text, re.IGNORECASE):
         raise InputError(f"{name}: this is a web page, not a data file. Did the download fail?")
     parser = DefusedXMLParser(target=_ShallowBuilder(), forbid_dtd=True)

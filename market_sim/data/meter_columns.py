@@ -8,7 +8,7 @@ import numpy as np
 from market_sim.data.meter_units import is_energy, meter_name, unit_in, without_unit
 from market_sim.data.options import advice, ask
 from market_sim.data.rows import key, words
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
@@ -68,7 +68,7 @@ def plain_direction(name: str) -> int:
     return direction(name) if _terms(name) <= _PLAIN else 0
 
 
-def choose_columns(table: Table, columns: TimeColumns, wanted: str | None, known_layout: bool) -> Choice:
+def choose_columns(table: TextTable, columns: TimeColumns, wanted: str | None, known_layout: bool) -> Choice:
     others = [column for column in range(len(table.header)) if column not in columns.all]
     if wanted and wanted != NET:
         return _each_a_meter(table, _named(table, others, wanted))
@@ -83,11 +83,11 @@ def choose_columns(table: Table, columns: TimeColumns, wanted: str | None, known
     return _each_a_meter(table, meters)
 
 
-def _each_a_meter(table: Table, chosen: list[int]) -> Choice:
+def _each_a_meter(table: TextTable, chosen: list[int]) -> Choice:
     return Choice({column: direction(table.header[column]) or 1 for column in chosen})
 
 
-def _named(table: Table, candidates: list[int], wanted: str) -> list[int]:
+def _named(table: TextTable, candidates: list[int], wanted: str) -> list[int]:
     for naming in (str, key, lambda name: key(meter_name(name)).removesuffix("kw")):
         if chosen := [column for column in candidates if naming(table.header[column]) == naming(wanted)]:
             return chosen
@@ -95,7 +95,7 @@ def _named(table: Table, candidates: list[int], wanted: str) -> list[int]:
     raise InputError(f'{table.name}: there is no column "{wanted}". The columns are {names}.')
 
 
-def numeric_columns(table: Table, columns: TimeColumns) -> list[int]:
+def numeric_columns(table: TextTable, columns: TimeColumns) -> list[int]:
     others = (column for column in range(len(table.header)) if column not in columns.all)
     return [column for column in others if table.has_numbers(column) and not _is_row_number(table, column)]
 
@@ -108,13 +108,13 @@ def _is_other_quantity(name: str) -> bool:
     return not unit_in(name) and not re.search(r"\d{6}", name) and any(map(_NOT_ELECTRICITY.fullmatch, found))
 
 
-def _is_row_number(table: Table, column: int) -> bool:
+def _is_row_number(table: TextTable, column: int) -> bool:
     cells = table.text(column)[:50]
     unnamed = table.header[column].lower().startswith(("column ", "unnamed"))
     return unnamed and all(map(str.isdecimal, cells)) and set(np.diff([float(cell) for cell in cells])) == {1}
 
 
-def _one_connection(table: Table, candidates: list[int]) -> dict[int, int]:
+def _one_connection(table: TextTable, candidates: list[int]) -> dict[int, int]:
     """Columns whose names say no more than import or export, and which tariff."""
     signs: dict[int, int] = {}
     terms = {column: _terms(table.header[column]) for column in candidates}
@@ -134,7 +134,7 @@ def _one_connection(table: Table, candidates: list[int]) -> dict[int, int]:
     return signs if -1 in signs.values() or (len(signs) > 1 and says_tariff) else {}
 
 
-def _refuse_left_over(table: Table, signs: dict[int, int], electric: list[int]) -> None:
+def _refuse_left_over(table: TextTable, signs: dict[int, int], electric: list[int]) -> None:
     """A column whose name is not understood may be the import, or one of its tariffs."""
     has_import = 1 in signs.values()
     quantities = {_quantity(table.header[column]) for column in signs}

@@ -8,7 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from market_sim.data.options import agree, ask
 from market_sim.data.rows import key
-from market_sim.data.table import Table
+from market_sim.data.table import TextTable
 
 _TO_KILO = {"kW": 1.0, "kWh": 1.0, "W": 1e-3, "Wh": 1e-3, "MW": 1e3, "MWh": 1e3, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
 _UNIT = re.compile(r"(?<![^\W_])(?<!/)(?<!per[_ ])((?:[km] ?)?wh|[km]?w|[mg]j)(?![^\W_]|/|_per)", re.IGNORECASE)
@@ -56,7 +56,7 @@ def meter_name(name: str) -> str:
     return f"{bare or 'load'}_kw"
 
 
-def read_amounts(table: Table, column: int, given: str | None, usual: str | None) -> Amounts:
+def read_amounts(table: TextTable, column: int, given: str | None, usual: str | None) -> Amounts:
     """`given` is the user's unit, and `usual` that of the layout."""
     name = table.header[column]
     if given and given not in _TO_KILO:
@@ -81,7 +81,7 @@ def read_amounts(table: Table, column: int, given: str | None, usual: str | None
     return Amounts(values * _TO_KILO[unit], frozenset([unit]), per_hour and bool(stated))
 
 
-def _units_beside(table: Table, values: Floats) -> list[str | None]:
+def _units_beside(table: TextTable, values: Floats) -> list[str | None]:
     """Each row's unit, where the table has a column of them."""
     column = table.find("unit", "eenheid")
     if column is None:

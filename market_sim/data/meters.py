@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import netting, registers
 from market_sim.data.clock import Custom, timed_part
 from market_sim.data.meter_columns import NET, choose_columns, numeric_columns
@@ -14,7 +14,7 @@ from market_sim.data.netting import Channel
 from market_sim.data.options import ask
 from market_sim.data.part import DUTCH_ZONE, HOUR_S, Part, Repair
 from market_sim.data.rows import key
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
@@ -32,7 +32,7 @@ class _Layout:
 _PLAIN_TABLE = _Layout()
 
 
-def _layout(table: Table) -> _Layout:
+def _layout(table: TextTable) -> _Layout:
     keys = [key(name) for name in table.header]
     if "som" in keys and any(re.fullmatch(r"klant\d+", name) for name in keys):
         # Its morning and evening peaks keep their time across both changes, whose hours hold made-up values.
@@ -46,7 +46,7 @@ def _layout(table: Table) -> _Layout:
     return _PLAIN_TABLE
 
 
-def read_meters(table: Table, columns: TimeColumns, source: Source) -> Part:
+def read_meters(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
     layout = _layout(table)
     choice = choose_columns(table, columns, source.column, known_layout=layout is not _PLAIN_TABLE)
     channels, netted, used = _channels(table, choice.signs, choice.netted, source, layout), choice.netted, set()
@@ -77,7 +77,9 @@ def read_meters(table: Table, columns: TimeColumns, source: Source) -> Part:
     return part
 
 
-def _channels(table: Table, signs: dict[int, int], netted: bool, source: Source, layout: _Layout) -> list[Channel]:
+def _channels(
+    table: TextTable, signs: dict[int, int], netted: bool, source: DataFile, layout: _Layout
+) -> list[Channel]:
     with_unit = [column for column in signs if unit_in(table.header[column])]
     chosen = with_unit if with_unit and not (netted or source.unit) else list(signs)
     return [
@@ -92,7 +94,7 @@ def _channels(table: Table, signs: dict[int, int], netted: bool, source: Source,
     ]
 
 
-def _by_name(table: Table, channels: list[Channel]) -> dict[str, Channel]:
+def _by_name(table: TextTable, channels: list[Channel]) -> dict[str, Channel]:
     if empty := [channel.title for channel in channels if np.isnan(channel.amounts.values).all()]:
         raise ask(table.name, f'column "{empty[0]}" holds no values', "column", "NAME")
     named = {meter_name(channel.title): channel for channel in channels}
@@ -102,7 +104,7 @@ def _by_name(table: Table, channels: list[Channel]) -> dict[str, Channel]:
     return named
 
 
-def _convert(part: Part, table: Table, channels: dict[str, Channel], netted: bool) -> None:
+def _convert(part: Part, table: TextTable, channels: dict[str, Channel], netted: bool) -> None:
     """To consumption in kW, or in kWh for registers."""
     for name, channel in channels.items():
         part.values[name] = part.values[name] * netting.file_sign(table, channel)
@@ -120,7 +122,7 @@ def _describe(channels: list[Channel], netted: bool, cumulative: bool) -> str:
     return text
 
 
-def _is_cumulative(table: Table, channels: list[Channel], source: Source, layout: _Layout) -> bool:
+def _is_cumulative(table: TextTable, channels: list[Channel], source: DataFile, layout: _Layout) -> bool:
     is_energy = all(channel.amounts.is_energy for channel in channels)
     if source.cumulative and not is_energy:
         raise InputError(f"{table.name}: register readings must be in Wh, kWh, MWh, MJ or GJ")

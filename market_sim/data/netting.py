@@ -10,7 +10,7 @@ from agents.arrays import Bools, Ints
 from market_sim.data.meter_columns import plain_direction
 from market_sim.data.meter_units import Amounts
 from market_sim.data.options import ask
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
@@ -31,7 +31,7 @@ class Channel:
     """The rows that have nothing for it, as opposed to a word for "no value"."""
 
 
-def file_sign(table: Table, channel: Channel) -> int:
+def file_sign(table: TextTable, channel: Channel) -> int:
     """What to multiply by, so that export is negative whichever sign the file gives it."""
     if channel.sign > 0:
         return 1
@@ -70,7 +70,7 @@ def _idle_rows(channel: Channel, channels: list[Channel]) -> Bools:
     return idle & channel.blank
 
 
-def direction_column(table: Table, columns: TimeColumns) -> int | None:
+def direction_column(table: TextTable, columns: TimeColumns) -> int | None:
     """A column that says of each row whether it is import or export. "Exported" alone may be the row's status."""
     for column, (name, cells) in enumerate(zip(table.header, table.columns, strict=True)):
         labels = set() if column in columns.all else set(cells)
@@ -81,8 +81,8 @@ def direction_column(table: Table, columns: TimeColumns) -> int | None:
 
 
 def split_by_direction(
-    table: Table, columns: TimeColumns, channels: list[Channel], column: int
-) -> tuple[Table, list[Channel]]:
+    table: TextTable, columns: TimeColumns, channels: list[Channel], column: int
+) -> tuple[TextTable, list[Channel]]:
     """One row for each time, and one channel for each direction."""
     if len(channels) > 1:
         cause = f'column "{table.header[column]}" may give the direction of any of {listed(c.title for c in channels)}'
@@ -101,7 +101,7 @@ def split_by_direction(
     return table.take(firsts.tolist()), split
 
 
-def _merged_rows(table: Table, columns: TimeColumns, labels: list[str]) -> Ints:
+def _merged_rows(table: TextTable, columns: TimeColumns, labels: list[str]) -> Ints:
     """The number of each row's time. A time that recurs in one direction, as in autumn, counts as another."""
     seen: Counter[tuple[tuple[str, ...], str]] = Counter()
     numbers: dict[tuple[tuple[str, ...], int], int] = {}

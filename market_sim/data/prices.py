@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from agents.arrays import Floats
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import dates, zones
 from market_sim.data.clock import Custom, timed_part
 from market_sim.data.options import agree, ask
 from market_sim.data.part import DAY_S, DUTCH_ZONE, PTU_S, Part
 from market_sim.data.rows import key, words
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
@@ -43,7 +43,7 @@ _AREA = re.compile(r"\b(?:BZN|MBA|SCA|IPA|CTA)\|([\w-]+)")
 _MAX_EUR_PER_MWH = 100_000
 
 
-def read_day_ahead(table: Table, columns: TimeColumns, source: Source) -> Part:
+def read_day_ahead(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
     column = _price_column(table, columns, source)
     layout, zone, unit = _day_ahead_layout(table, column)
     custom = Custom(zone=zone, fills_clock_changes=bool(zone), usually_starts=True)
@@ -53,7 +53,7 @@ def read_day_ahead(table: Table, columns: TimeColumns, source: Source) -> Part:
     return part
 
 
-def _price_column(table: Table, columns: TimeColumns, source: Source) -> int:
+def _price_column(table: TextTable, columns: TimeColumns, source: DataFile) -> int:
     if source.column:
         column = table.find_loosely(source.column)
         return table.require(source.column) if column is None else column
@@ -72,7 +72,7 @@ def _price_column(table: Table, columns: TimeColumns, source: Source) -> int:
     return priced[0]
 
 
-def _day_ahead_layout(table: Table, column: int) -> tuple[str, str | None, str | None]:
+def _day_ahead_layout(table: TextTable, column: int) -> tuple[str, str | None, str | None]:
     """The layout in words, with the zone and unit that it is known to use."""
     name = key(table.header[column])
     if table.origin:
@@ -86,7 +86,7 @@ def _day_ahead_layout(table: Table, column: int) -> tuple[str, str | None, str |
     return "table of day-ahead prices", None, None
 
 
-def read_imbalance(table: Table, columns: TimeColumns, source: Source) -> Part:
+def read_imbalance(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
     found = {name: column for name in _IMBALANCE_NAMES if (column := _imbalance_column(table, name)) is not None}
     if source.column:
         found[SHORTAGE] = found[SURPLUS] = table.require(source.column)
@@ -113,14 +113,14 @@ def read_imbalance(table: Table, columns: TimeColumns, source: Source) -> Part:
     return part
 
 
-def _other_areas(table: Table, column: int) -> list[str]:
+def _other_areas(table: TextTable, column: int) -> list[str]:
     """ENTSO-E names the area above the prices, in the header of an empty column, or in every row."""
     cells = (cell for cells in table.columns for cell in cells[:1])
     areas = _AREA.findall(table.header[column]) or _AREA.findall(" ".join([*table.header, *cells]))
     return [] if not areas or "NL" in areas else [f"the prices are those of bidding zone {areas[0]}, not NL"]
 
 
-def _imbalance_column(table: Table, name: str) -> int | None:
+def _imbalance_column(table: TextTable, name: str) -> int | None:
     """ENTSO-E's two names differ only in a leading sign, which `find` does not see."""
     sign = {SHORTAGE: "-", SURPLUS: "+"}.get(name)
     signed = [
@@ -136,7 +136,7 @@ def _clear_absent_dispatch(values: dict[str, Floats]) -> None:
             values[name] = np.where((values[name] == 0) & ~np.isin(values[STATE], active_states), np.nan, values[name])
 
 
-def _imbalance_custom(table: Table, columns: TimeColumns, source: Source) -> Custom:
+def _imbalance_custom(table: TextTable, columns: TimeColumns, source: DataFile) -> Custom:
     """One copy of TenneT's table has unmarked ends in UTC. Only that reading makes it whole Dutch days."""
     if columns.ptu is None and table.find("times") == columns.stamp and table.find("consume") is not None:
         wall = dates.read_stamps(table, columns.stamp, source.date_order).wall
@@ -147,7 +147,7 @@ def _imbalance_custom(table: Table, columns: TimeColumns, source: Source) -> Cus
     return Custom(usually_starts=True)
 
 
-def _convert(part: Part, table: Table, columns: dict[str, int], source: Source, usual_unit: str | None) -> None:
+def _convert(part: Part, table: TextTable, columns: dict[str, int], source: DataFile, usual_unit: str | None) -> None:
     first_name, first_column = next(iter(columns.items()))
     if _WITH_TAX.search(key(title := table.header[first_column])):
         raise InputError(
@@ -175,7 +175,7 @@ def _convert(part: Part, table: Table, columns: dict[str, int], source: Source, 
             raise table.error(row, column, f"{unit} is beyond any market's price limit")
 
 
-def _stated_unit(table: Table, column: int) -> str | None:
+def _stated_unit(table: TextTable, column: int) -> str | None:
     title = table.header[column]
     beside = [
         table.find(*names) for names in (("currency", "currency unit name"), ("price measurement unit name", "unit"))
@@ -197,7 +197,7 @@ def _stated_unit(table: Table, column: int) -> str | None:
     return None
 
 
-def _refuse_mixed_units(table: Table, column: int) -> None:
+def _refuse_mixed_units(table: TextTable, column: int) -> None:
     units = {key(cell): cell for cell in dict.fromkeys(table.text(column)) if "wh" in key(cell)}
     if len(units) > 1:
         first, second, *_ = units.values()

@@ -10,12 +10,12 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import assemble, damage, markup, meters, prices, weather
 from market_sim.data.options import advice
 from market_sim.data.part import Part
 from market_sim.data.series import Kind, Series, needed_columns
-from market_sim.data.table import Table, parse_table
+from market_sim.data.table import TextTable, parse_table
 from market_sim.data.text import Document, decode, read_bytes, unpack
 from market_sim.data.time_columns import TIME_NAMES, find_time_columns, without_footer
 from market_sim.errors import InputError
@@ -32,7 +32,7 @@ _cache: OrderedDict[tuple[Any, ...], Series | str] = OrderedDict()
 _cache_lock = threading.Lock()
 
 
-def read_series(source: Source | str | Path | list[str] | list[Path], kind: Kind, **options: Any) -> Series:
+def read_series(source: DataFile | str | Path | list[str] | list[Path], kind: Kind, **options: Any) -> Series:
     """Reads prices, weather or meter values from one or several files.
 
     `options` are the fields of `Source`, such as `unit="Wh"`. An `InputError` names any that is needed.
@@ -53,15 +53,15 @@ def read_series(source: Source | str | Path | list[str] | list[Path], kind: Kind
     return replace(series, source=source, checksums=checksums)
 
 
-def _with_options(source: Any, options: dict[str, Any]) -> Source:
+def _with_options(source: Any, options: dict[str, Any]) -> DataFile:
     try:
-        return Source.model_validate((dict(source) if isinstance(source, Source) else {"file": source}) | options)
+        return DataFile.model_validate((dict(source) if isinstance(source, DataFile) else {"file": source}) | options)
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(f"option {problem['loc'][0]}: {problem['msg'].removeprefix('Value error, ')}") from None
 
 
-def _remembered(documents: list[Document], checksums: dict[str, str], source: Source, kind: Kind) -> Series | str:
+def _remembered(documents: list[Document], checksums: dict[str, str], source: DataFile, kind: Kind) -> Series | str:
     """The series, or the message that refuses it."""
     identity = (kind, source.model_copy(update={"replay": False}), *checksums.values())
     with _cache_lock:
@@ -76,7 +76,7 @@ def _remembered(documents: list[Document], checksums: dict[str, str], source: So
         return _cache[identity]
 
 
-def _read(documents: list[Document], checksums: dict[str, str], source: Source, kind: Kind) -> Series:
+def _read(documents: list[Document], checksums: dict[str, str], source: DataFile, kind: Kind) -> Series:
     parts = [_read_part(member, source, kind) for document in documents for member in unpack(document)]
     regular = assemble.join(parts, source.fill_gaps)
     needed = needed_columns(kind, regular)
@@ -91,7 +91,7 @@ def _read(documents: list[Document], checksums: dict[str, str], source: Source, 
     return Series(kind, source, layout, checksums, parts[0].location, parts[0].typical_year, regular, notes)
 
 
-def _read_part(document: Document, source: Source, kind: Kind) -> Part:
+def _read_part(document: Document, source: DataFile, kind: Kind) -> Part:
     text = "" if document.is_zip else decode(document)
     if weather.is_epw(text):
         if kind != "weather":
@@ -109,12 +109,12 @@ def _read_part(document: Document, source: Source, kind: Kind) -> Part:
     return part
 
 
-def _is_cut_short(table: Table, text: str) -> bool:
+def _is_cut_short(table: TextTable, text: str) -> bool:
     runs_to_the_end = bool(table.separator) and table.lines[-1] == text.count("\n") + 1
     return runs_to_the_end and damage.ends_mid_row(text, table.separator, table.columns[-1])
 
 
-def _as_table(document: Document, text: str, source: Source) -> Table:
+def _as_table(document: Document, text: str, source: DataFile) -> TextTable:
     if re.match(r"\s*<[?!\w]", text):
         return markup.xml_table(text, document.name)
     if re.match(r"\s*(```\w*\s*|//.*\s*)?(\{|\[\s*[\[{\]\d])", text):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Bools, Floats, Ints
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import replay
 from market_sim.data.assemble import Regular
 from market_sim.data.options import advice, ask
@@ -33,7 +33,7 @@ class Series:
     """Prices, weather or meter values from one or several files."""
 
     kind: Kind
-    source: Source
+    source: DataFile
     layout: str
     """What the files were recognised as, in words."""
     checksums: dict[str, str]

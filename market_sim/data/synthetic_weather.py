@@ -5,7 +5,7 @@ import pandas as pd
 from pvlib import clearsky, solarposition
 
 from agents.arrays import Floats
-from market_sim.noise import hourly_noise, minutes_since_epoch
+from agents.world.noise import hourly_noise, minutes_since_epoch
 
 MEAN_TEMPERATURE_C = 11.8
 SEASONAL_SWING_K = 7.2

@@ -26,7 +26,7 @@ _LABEL_WORDS = {"firmware", "version", "versie", "software", "dsmr", "protocol",
 
 
 @dataclass
-class Table:
+class TextTable:
     """Columns are addressed by position, as `find` and `require` give it. Rows count from 0."""
 
     name: str
@@ -138,7 +138,7 @@ class Table:
         has_comma = "," in elsewhere or any("," in cell for cell in doubtful)
         return "." if self.separator == "," and not has_comma else None
 
-    def take(self, rows: Sequence[int]) -> "Table":
+    def take(self, rows: Sequence[int]) -> "TextTable":
         """The table with only these rows."""
         columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
@@ -149,7 +149,7 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
-def read_table(path: str | Path, expect: Iterable[str] = (), sheet: str | None = None) -> Table:
+def read_table(path: str | Path, expect: Iterable[str] = (), sheet: str | None = None) -> TextTable:
     """Reads the one table in a file. `expect` lists column names, which tell the header from title rows."""
     documents = unpack(Document(str(path), read_bytes(path)))
     if len(documents) > 1:
@@ -159,7 +159,7 @@ def read_table(path: str | Path, expect: Iterable[str] = (), sheet: str | None =
 
 def parse_table(
     document: Document, expect: Iterable[str] = (), sheet: str | None = None, sheet_advice: str = "Keep only one."
-) -> Table:
+) -> TextTable:
     known = frozenset(map(key, expect))
     if document.is_zip:
         return _build(_choose_sheet(document, known, sheet, sheet_advice), known)
@@ -188,7 +188,7 @@ def _choose_sheet(document: Document, known: frozenset[str], wanted: str | None,
     return sheets[best[0]] if best else max(sheets.values(), key=lambda rows: len(rows.cells))
 
 
-def _build(rows: Rows, known: frozenset[str]) -> Table:
+def _build(rows: Rows, known: frozenset[str]) -> TextTable:
     if not rows.cells:
         raise InputError(f"{rows.name}: the file is empty")
     found = locate_header(rows.cells, known)
@@ -215,7 +215,7 @@ def _build(rows: Rows, known: frozenset[str]) -> Table:
     header = [name or f"column {position}" for position, name in enumerate(names, 1)]
     columns: list[Sequence[str]] = list(zip(*body, strict=True)) if body else [() for _ in header]
     preamble = rows.cells[: found.row] if found else []
-    return Table(rows.name, header, columns, lines, preamble, rows.line_word, rows.separator)
+    return TextTable(rows.name, header, columns, lines, preamble, rows.line_word, rows.separator)
 
 
 def _nameless_columns(rows: Rows, first: int, named: int, header_cells: int) -> int:

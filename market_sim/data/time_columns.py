@@ -7,7 +7,7 @@ from typing import Literal
 from market_sim.data import dates, numbers
 from market_sim.data.part import DUTCH_ZONE
 from market_sim.data.rows import key, without_brackets, words
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.errors import InputError
 
 TIME_NAMES = (
@@ -49,11 +49,11 @@ def zone_in(name: str) -> str | None:
     return DUTCH_ZONE if found & {"cest", "nl", "amsterdam", "local", "loc", "lokaal", "lokale"} else None
 
 
-def _first_cells(table: Table) -> list[str]:
+def _first_cells(table: TextTable) -> list[str]:
     return [next((cell.strip() for cell in cells if cell.strip()), "") for cells in table.columns]
 
 
-def find_time_columns(table: Table) -> TimeColumns:
+def find_time_columns(table: TextTable) -> TimeColumns:
     if not len(table):
         raise InputError(f"{table.name}: there are no rows of data")
     first = _first_cells(table)
@@ -77,7 +77,7 @@ def find_time_columns(table: Table) -> TimeColumns:
     return TimeColumns(stamp, clock, ptu, frozenset([*stamps, *clocks, *([] if ptu is None else [ptu])]))
 
 
-def _stamp_columns(table: Table, first: list[str]) -> list[int]:
+def _stamp_columns(table: TextTable, first: list[str]) -> list[int]:
     written = [column for column, cells in enumerate(table.columns) if any(map(dates.is_date, cells[:5]))]
     numeric = [column for column, cell in enumerate(first) if column not in written and dates.from_number(cell)]
     named = [column for column in numeric if _names_a_time(table.header[column])]
@@ -98,7 +98,7 @@ def _rank(name: str, cell: str) -> tuple[bool, ...]:
     return bool(_BOOKKEEPING_WORDS & set(words(name))), labels_in(name) == "end", not marked, ":" not in cell
 
 
-def without_footer(table: Table, columns: TimeColumns) -> tuple[Table, list[str]]:
+def without_footer(table: TextTable, columns: TimeColumns) -> tuple[TextTable, list[str]]:
     """Leaves out the totals and notes below the last row with a date."""
     cells, stop = table.columns[columns.stamp], len(table)
     while stop > 1 and not (cells[stop - 1].strip()[:1].isdigit() or dates.is_date(cells[stop - 1])):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats, Ints
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.data import dates, numbers
 from market_sim.data.clock import Custom, timed_part
 from market_sim.data.knmi_stations import STATIONS
 from market_sim.data.options import agree, ask
 from market_sim.data.part import DAY_S, HOUR_S, Part
 from market_sim.data.rows import key, split_text
-from market_sim.data.table import Table, listed
+from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
@@ -46,7 +46,7 @@ _EPW = {TEMPERATURE: (6, 99.9), GHI: (13, 9999), WIND: (21, 999)}
 """Position of each field, and the code for a missing value."""
 
 
-def read_weather(table: Table, columns: TimeColumns, source: Source) -> Part:
+def read_weather(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
     if table.find("yyyymmdd") is not None and table.find("T", "Q", "FH", "TG") is not None:
         return _read_knmi(table, source)
     values = {name: _plain_column(table, name) for name in _NAMES}
@@ -60,7 +60,7 @@ def read_weather(table: Table, columns: TimeColumns, source: Source) -> Part:
     return timed_part(table, columns, source, custom, "table of weather", values)
 
 
-def _plain_column(table: Table, name: str) -> Floats:
+def _plain_column(table: TextTable, name: str) -> Floats:
     column = table.find_loosely(*_NAMES[name])
     if column is None:
         raise InputError(f'{table.name}: there is no column "{name}". The columns are {listed(table.header)}.')
@@ -71,7 +71,7 @@ def _plain_column(table: Table, name: str) -> Floats:
     return _checked(table, column, name, table.numbers(column, allow_missing=True) * factor)
 
 
-def _checked(table: Table, column: int, name: str, values: Floats) -> Floats:
+def _checked(table: TextTable, column: int, name: str, values: Floats) -> Floats:
     low, high, unit = _RANGES[name]
     if (outside := (values < low) | (values > high)).any():
         row = int(np.argmax(outside))
@@ -79,7 +79,7 @@ def _checked(table: Table, column: int, name: str, values: Floats) -> Floats:
     return np.maximum(values, 0) + 0.0 if name == GHI else values  # Sensors read just under zero at night.
 
 
-def _read_knmi(table: Table, source: Source) -> Part:
+def _read_knmi(table: TextTable, source: DataFile) -> Part:
     hour = table.find("hh", "h")
     if hour is None:
         raise InputError(f"{table.name}: these are KNMI's daily values. Download the hourly ones (uurgegevens).")
@@ -103,7 +103,7 @@ def _read_knmi(table: Table, source: Source) -> Part:
     return part
 
 
-def _one_station(table: Table, source: Source) -> tuple[Table, int]:
+def _one_station(table: TextTable, source: DataFile) -> tuple[TextTable, int]:
     column = table.find("stn")
     if column is None:
         return table, 0
@@ -116,7 +116,7 @@ def _one_station(table: Table, source: Source) -> tuple[Table, int]:
     return table.take(np.flatnonzero(of_row == int(source.column)).tolist()), int(source.column)
 
 
-def _knmi_column(table: Table, name: str) -> Floats:
+def _knmi_column(table: TextTable, name: str) -> Floats:
     aliases, factor = _KNMI[name]
     column = table.require(*aliases)
     coded = table.numbers(column, allow_missing=True)
@@ -129,11 +129,11 @@ def _knmi_column(table: Table, name: str) -> Floats:
     return np.clip(values, 0, 8 if name == "cloud_octas" else None)
 
 
-def _hourly(table: Table, layout: str, starts: Ints, values: dict[str, Floats]) -> Part:
+def _hourly(table: TextTable, layout: str, starts: Ints, values: dict[str, Floats]) -> Part:
     return Part(table.name, layout, starts, np.full(len(table), HOUR_S), np.asarray(table.lines), values)
 
 
-def _read_pvgis(table: Table, columns: TimeColumns, source: Source, values: dict[str, Floats]) -> Part:
+def _read_pvgis(table: TextTable, columns: TimeColumns, source: DataFile, values: dict[str, Floats]) -> Part:
     wall = dates.read_stamps(table, columns.stamp, source.date_order).wall
     agree(table.name, "timezone", source.timezone, "UTC")
     part = _hourly(table, "PVGIS typical year; times in UTC", _in_one_year(wall // HOUR_S * HOUR_S), values)
@@ -161,11 +161,11 @@ def is_epw(text: str) -> bool:
     return bool(re.match(r'\s*"?LOCATION"?\s*[,;\t]', text, re.I)) and "DATA PERIODS" in text[:100_000].upper()
 
 
-def read_epw(text: str, name: str, source: Source) -> Part:
+def read_epw(text: str, name: str, source: DataFile) -> Part:
     """EnergyPlus weather: hours 1 to 24 mark their end, in the standard time of the place."""
     rows = split_text(text, name, frozenset(["location"]))
-    site = [numbers.parse(cell.strip(), "," if "," in cell else ".") for cell in rows.cells[0][6:9]]
-    latitude, longitude, offset_h = [*site, None, None, None][:3]
+    spec = [numbers.parse(cell.strip(), "," if "," in cell else ".") for cell in rows.cells[0][6:9]]
+    latitude, longitude, offset_h = [*spec, None, None, None][:3]
     if latitude is None or longitude is None or offset_h is None or abs(offset_h) > 14:
         raise InputError(f"{name}, line {rows.lines[0]}: LOCATION has no latitude, longitude and time zone")
     body = [(row, line) for row, line in zip(rows.cells, rows.lines, strict=True) if row[0].strip().isdigit()]
@@ -175,7 +175,7 @@ def read_epw(text: str, name: str, source: Source) -> Part:
         raise InputError(f"{name}, line {short[0]}: the row has fewer than the 22 fields of an EPW file")
     header = ["year", "month", "day", "hour", *(f"field {position}" for position in range(5, 23))]
     cells = list(zip(*(row[:22] for row, _ in body), strict=True))
-    table = Table(
+    table = TextTable(
         name, header, list(cells), [line for _, line in body], separator=rows.separator, decimal=source.decimal
     )
     values = {}
@@ -188,7 +188,7 @@ def read_epw(text: str, name: str, source: Source) -> Part:
     return part
 
 
-def _epw_starts(table: Table) -> Ints:
+def _epw_starts(table: TextTable) -> Ints:
     year, month, day, hour = (table.numbers(column) for column in range(4))
     days = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
     if (wrong := days.isna().to_numpy() | (hour < 1) | (hour > 24) | (year < dates.FIRST_YEAR)).any():

@@ -43,7 +43,7 @@ class Moment:
 def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: int = 560) -> Chart:
     """`summary` is a run's. The diagram is less than `height` high if the feeder is small."""
     feeder, grid = summary["feeder"], summary["scenario"]["grid"]
-    layout = _Layout(feeder["buses"], height)
+    layout = _MapLayout(feeder["buses"], height)
     band = (grid["min_voltage_pu"], grid["max_voltage_pu"])
     usual_kw = list(moment.net_kw.values()) if moment.usual_kw is None else moment.usual_kw
     # With a root scale that ends below the largest powers, a home still shows beside a hospital.
@@ -73,7 +73,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
     return Chart(title, Markup(svg), note, tuple(keys), scales if branches else scales[2:], wide=True)
 
 
-class _Layout:
+class _MapLayout:
     """Each bus has a cell to its left: its name above the line that feeds it, and its buildings below."""
 
     def __init__(self, buses: Mapping[str, Mapping[str, float]], most_height: int) -> None:
@@ -101,7 +101,7 @@ class _Layout:
         return max(width, 4), max(min(self.row_px - 2 * self.radius - 9, 54), 4)
 
 
-def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _Layout) -> dict[str, Any]:
+def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _MapLayout) -> dict[str, Any]:
     (x0, y0), (x1, y1) = layout.at[branch["from_bus"]], layout.at[branch["to_bus"]]
     loading, rating_kva = moment.loading[name], branch["rating_kva"]
     state = "no rating" if rating_kva is None else f"{percent(loading)} of {number(rating_kva, 0)} kVA"
@@ -117,7 +117,7 @@ def _branch(name: str, branch: Mapping[str, Any], moment: Moment, layout: _Layou
     }
 
 
-def _bus(name: str, voltage_pu: float, band: tuple[float, float], layout: _Layout) -> dict[str, Any]:
+def _bus(name: str, voltage_pu: float, band: tuple[float, float], layout: _MapLayout) -> dict[str, Any]:
     letters = max(int(layout.column_px / 7.5) - 1, 3)
     return {
         "at": layout.at[name],
@@ -128,7 +128,7 @@ def _bus(name: str, voltage_pu: float, band: tuple[float, float], layout: _Layou
     }
 
 
-def _squares(summary: Mapping[str, Any], moment: Moment, reach_kw: float, layout: _Layout) -> list[dict[str, Any]]:
+def _squares(summary: Mapping[str, Any], moment: Moment, reach_kw: float, layout: _MapLayout) -> list[dict[str, Any]]:
     buildings, on_bus = summary["buildings"], defaultdict(list)
     for name, building in buildings.items():
         on_bus[building["bus"]].append(name)

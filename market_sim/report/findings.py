@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agents.assets.base import UNIT_TYPES
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.report.blocks import Figure
 from market_sim.report.formats import counted, euros, number, percent
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.report import charts, findings
 from market_sim.report.blocks import Block, Chart, Table, table
 from market_sim.report.canvas import BLUE, GREY

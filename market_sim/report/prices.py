@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.report import charts
 from market_sim.report.blocks import Block, table
 from market_sim.report.canvas import BLUE, INK, ORANGE

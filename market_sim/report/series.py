@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from agents.timeline import PTU_H
+from agents.world.timeline import PTU_H
 from market_sim.report import charts
 from market_sim.report.blocks import Chart
 from market_sim.results.run import Run

@@ -7,7 +7,6 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from market_sim.errors import InputError
 from market_sim.files import whole_file, write_text
@@ -17,7 +16,6 @@ REPORT = "report.html"
 CHECKPOINT = "checkpoint.npz"
 FAILED_PROBLEM = "failed.lp"
 SWEEP_MANIFEST = "sweep.json"
-_LOCK = ".lock"
 _REPLACED = ".replaced"
 
 
@@ -26,7 +24,6 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.checkpoint = path, path / CHECKPOINT
-        self._lock = FileLock(path / _LOCK, blocking=False)
 
     @property
     def is_finished(self) -> bool:
@@ -48,22 +45,9 @@ class RunFolder:
                 f"{self.path}: the run would replace {taken[0]}. Choose another folder, or pass --overwrite."
             )
 
-    def __enter__(self) -> "RunFolder":
-        self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(f"{self.path}: another run is writing to this folder") from None
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._lock.release()
-        if self.is_finished:
-            (self.path / _LOCK).unlink(missing_ok=True)
-
     def clear(self) -> None:
-        """Makes room for a run. A finished one is kept aside until the new one finishes too."""
-        if self.is_finished:
+        """Makes room for a run. The one that was there is kept aside until the new one finishes."""
+        if self.is_finished or (self.checkpoint.exists() and not (self.path / _REPLACED).exists()):
             _remove(self.path / _REPLACED)
             (self.path / _REPLACED).mkdir()
             for path in self._own_files():
@@ -74,7 +58,7 @@ class RunFolder:
 
     def put_back(self) -> None:
         """After a run that cannot go on, returns the one that it was to replace."""
-        if not (self.path / _REPLACED / SUMMARY).exists():
+        if not any((self.path / _REPLACED / name).exists() for name in (SUMMARY, CHECKPOINT)):
             return
         for path in reversed(self._own_files()):
             if path.name != FAILED_PROBLEM:

@@ -7,31 +7,31 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from agents.aggregator import Aggregator
+from agents.aggregator.agent import Aggregator
 from agents.arrays import Floats
 from agents.messages.congestion import FlexSettlement
-from agents.timeline import Timeline
+from agents.world.timeline import Timeline
 from grids import AcPowerFlow, NoConvergenceError
 from grids.ac import AcResult
-from market_sim.cast import Cast
-from market_sim.clearing.ledger import Ledger
-from market_sim.clearing.settlement_flex import balancing_kw
-from market_sim.day import Day
+from market_sim.clearing.settlement.day_log import DayLog
+from market_sim.clearing.settlement.flex import balancing_kw
+from market_sim.clearing.settlement.ledger import Ledger
 from market_sim.errors import InputError
 from market_sim.scenario.schema import Scenario
+from market_sim.simulation.population import Population
 
 
 class GridCheck:
     """The AC power flow of the metered values."""
 
-    def __init__(self, cast: Cast, scenario: Scenario, timeline: Timeline) -> None:
-        self._scenario, self._timeline, self._flow = scenario, timeline, AcPowerFlow(cast.feeder)
-        count = len(cast.sites)
+    def __init__(self, population: Population, scenario: Scenario, timeline: Timeline) -> None:
+        self._scenario, self._timeline, self._flow = scenario, timeline, AcPowerFlow(population.feeder)
+        count = len(population.specs)
         self._at_bus = sparse.csr_array(
-            (np.ones(count), (np.arange(count), cast.bus_of_building)), (count, len(cast.feeder.buses))
+            (np.ones(count), (np.arange(count), population.bus_of_building)), (count, len(population.feeder.buses))
         )
 
-    def solve(self, day: Day) -> AcResult:
+    def solve(self, day: DayLog) -> AcResult:
         grid, feeder, net_kw = self._scenario.grid, self._flow.feeder, day.net_kw[day.done]
         active_kw = net_kw @ self._at_bus + grid.background_load * feeder.nominal_kw
         reactive_kvar = grid.reactive_kvar(net_kw) @ self._at_bus + grid.background_load * feeder.nominal_kvar
@@ -49,16 +49,16 @@ class GridCheck:
 class Outcome:
     """It reads the agents' logs of the day, so use it before the model steps on."""
 
-    cast: Cast
+    population: Population
     timeline: Timeline
-    day: Day
+    day: DayLog
     ledger: Ledger
     flex_settlements: list[FlexSettlement]
     grid: AcResult
 
     @cached_property
     def balancing_kw(self) -> Floats:
-        return self._by_building(lambda aggregator: balancing_kw(self.cast, aggregator, self.day))
+        return self._by_building(lambda aggregator: balancing_kw(self.population, aggregator, self.day))
 
     @cached_property
     def reserve_kw(self) -> Floats:
@@ -72,6 +72,6 @@ class Outcome:
 
     def _by_building(self, pick: Callable[[Aggregator], Floats]) -> Floats:
         change_kw = np.zeros_like(self.day.net_kw[self.day.done])
-        for aggregator in self.cast.aggregators:
-            change_kw[:, self.cast.members[aggregator.id]] = pick(aggregator)[self.day.done]
+        for aggregator in self.population.aggregators:
+            change_kw[:, self.population.members[aggregator.id]] = pick(aggregator)[self.day.done]
         return change_kw

@@ -3,31 +3,30 @@
 import math
 import platform
 from importlib.metadata import PackageNotFoundError, version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from grids import Feeder
 from market_sim.results.totals import Totals
-
-if TYPE_CHECKING:
-    from market_sim.model import MarketModel
+from market_sim.scenario.schema import Scenario
+from market_sim.simulation.inputs import Inputs
 
 FORMAT = 1
 _PACKAGES = ("market-sim", "mesa", "pulp", "highspy", "power-grid-model", "pvlib", "numpy", "pandas")
 
 
-def summarise(model: "MarketModel", total_s: float, totals: Totals | None = None) -> dict[str, Any]:
-    totals, inputs, setup, solvers = totals or model.totals, model.inputs, model.setup, model.cast.solvers
+def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
+    setup, solvers = inputs.scenario, totals.population.solvers
     return {
         "format": FORMAT,
         "name": setup.name,
         "kpis": totals.kpis(),
         "sources": {
-            "day_ahead": model.market.day_ahead_source,
-            "imbalance": model.market.imbalance_source,
+            "day_ahead": "synthetic" if setup.data.day_ahead is None else "published",
+            "imbalance": "synthetic" if setup.data.imbalance is None else "published",
             "weather": "synthetic" if setup.data.weather is None else "published",
             "metered_loads": inputs.metered_loads,
         },
-        "foresight": _foresight(model),
+        "foresight": _foresight(setup),
         "repairs": [*inputs.repairs, *inputs.unforecast],
         "timing": {
             "total_s": total_s,
@@ -37,7 +36,7 @@ def summarise(model: "MarketModel", total_s: float, totals: Totals | None = None
         },
         "parties": totals.parties(),
         "buildings": totals.buildings(),
-        "feeder": _feeder(model.cast.feeder),
+        "feeder": _feeder(totals.population.feeder),
         "scenario": setup.model_dump(mode="json"),
         "versions": versions(),
         "checksums": inputs.checksums,
@@ -54,15 +53,15 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _foresight(model: "MarketModel") -> list[str]:
+def _foresight(setup: Scenario) -> list[str]:
     """Each way in which agents were allowed to see the future, in words."""
-    forecast = model.setup.forecast
+    forecast = setup.forecast
     granted = {
         "Day-ahead prices were forecast perfectly.": forecast.prices == "perfect",
         "The weather was forecast perfectly.": forecast.weather == "perfect",
         "The weather forecast was the real weather plus a random error.": forecast.weather == "service",
         "Demand was forecast perfectly.": forecast.demand == "perfect",
-        "Each PTU's imbalance prices were known as it began.": model.setup.market.signal == "perfect",
+        "Each PTU's imbalance prices were known as it began.": setup.market.signal == "perfect",
     }
     return [words for words, applies in granted.items() if applies]
 

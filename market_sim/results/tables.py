@@ -7,8 +7,8 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
-from agents.timeline import PTU_H
-from market_sim.clearing.ledger import CATEGORIES
+from agents.world.timeline import PTU_H
+from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
 
 _TIME = pa.timestamp("ns", tz="UTC")
@@ -54,15 +54,15 @@ def _prices(outcome: Outcome, times: np.ndarray) -> pa.Table:
 
 
 def _meters(outcome: Outcome, times: np.ndarray) -> pa.Table:
-    day, cast = outcome.day, outcome.cast
+    day, population = outcome.day, outcome.population
     power_kw = {
         "net_kwh": day.net_kw,
         "planned_kwh": day.planned_kw,
         "balancing_kwh": outcome.balancing_kw,
         "reserve_kwh": outcome.reserve_kw,
-        "curtailed_kwh": cast.dso.today.curtailed_kw,
+        "curtailed_kwh": population.dso.today.curtailed_kw,
     }
-    return _long(times, {"building": [site.id for site in cast.sites]}, _as_energy(power_kw))
+    return _long(times, {"building": [spec.id for spec in population.specs]}, _as_energy(power_kw))
 
 
 def _positions(outcome: Outcome, times: np.ndarray) -> pa.Table:
@@ -70,7 +70,7 @@ def _positions(outcome: Outcome, times: np.ndarray) -> pa.Table:
     power_kw = {
         f"{name}_kwh": getattr(day, f"{name}_kw") for name in ("programme", "adjustment", "metered", "imbalance")
     }
-    return _long(times, {"brp": [brp.id for brp in outcome.cast.brps]}, _as_energy(power_kw))
+    return _long(times, {"brp": [brp.id for brp in outcome.population.brps]}, _as_energy(power_kw))
 
 
 def _ledger(outcome: Outcome, times: np.ndarray) -> pa.Table:
@@ -87,11 +87,11 @@ def _ledger(outcome: Outcome, times: np.ndarray) -> pa.Table:
 
 
 def _aggregators(outcome: Outcome, times: np.ndarray) -> pa.Table:
-    day, cast, rows = outcome.day, outcome.cast, []
-    for aggregator in cast.aggregators:
+    day, population, rows = outcome.day, outcome.population, []
+    for aggregator in population.aggregators:
         moves, members, limit_kw = (
             aggregator.control_room.today,
-            cast.members[aggregator.id],
+            population.members[aggregator.id],
             aggregator.settings.limit_kw,
         )
         row = {
@@ -105,7 +105,7 @@ def _aggregators(outcome: Outcome, times: np.ndarray) -> pa.Table:
         }
         rows.append(row)
     values = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
-    return _long(times, {"aggregator": [aggregator.id for aggregator in cast.aggregators]}, values)
+    return _long(times, {"aggregator": [aggregator.id for aggregator in population.aggregators]}, values)
 
 
 def _feeder(outcome: Outcome, times: np.ndarray) -> pa.Table:
@@ -127,21 +127,21 @@ def _feeder(outcome: Outcome, times: np.ndarray) -> pa.Table:
 def _branches(outcome: Outcome, times: np.ndarray) -> pa.Table:
     grid = outcome.grid
     values = {"power_kw": grid.power_kw, "loading": grid.loading, "overload_kw": grid.overload_kw}
-    return _long(times, {"branch": [branch.id for branch in outcome.cast.feeder.branches]}, values)
+    return _long(times, {"branch": [branch.id for branch in outcome.population.feeder.branches]}, values)
 
 
 def _buses(outcome: Outcome, times: np.ndarray) -> pa.Table:
-    return _long(times, {"bus": outcome.cast.feeder.buses}, {"voltage_pu": outcome.grid.voltage_pu})
+    return _long(times, {"bus": outcome.population.feeder.buses}, {"voltage_pu": outcome.grid.voltage_pu})
 
 
 def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
     """Flows are consumption, so each carrier but electricity and gas sums to zero over a building."""
-    cast, steps = outcome.cast, len(times)
-    groups = cast.stock.groups
+    population, steps = outcome.population, len(times)
+    groups = population.physics.groups
     count, first = sum(group.count for group in groups), 0
     flows_kw = {name: np.zeros((steps, count)) for name in ("electricity", "planned_electricity")}
     readings: dict[str, Floats] = {}
-    for group, log in zip(groups, cast.stock.log, strict=True):
+    for group, log in zip(groups, population.physics.log, strict=True):
         own, first = slice(first, first + group.count), first + group.count
         flows_kw["planned_electricity"][:, own] = group.plan["electricity_kw"][:, :steps].T
         for carrier in group.flow_kw:
@@ -151,7 +151,7 @@ def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
     # In place, since this is by far the largest table.
     energy_kwh = {f"{name}_kwh": np.multiply(power, PTU_H, out=power) for name, power in flows_kw.items()}
     keys = {
-        "building": [cast.sites[index].id for group in groups for index in group.building],
+        "building": [population.specs[index].id for group in groups for index in group.building],
         "asset": [str(asset.id) for group in groups for asset in group.assets],
         "type": [asset.type for group in groups for asset in group.assets],
     }

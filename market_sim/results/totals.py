@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from agents.arrays import Floats
-from agents.timeline import PTU_H
-from market_sim.cast import Cast
-from market_sim.clearing.ledger import CATEGORIES
-from market_sim.clearing.settlement_flex import afrr_shortfall_kw
+from agents.world.timeline import PTU_H
+from market_sim.clearing.settlement.flex import afrr_shortfall_kw
+from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
 from market_sim.scenario.schema import Scenario
+from market_sim.simulation.population import Population
 
 NEGLIGIBLE_KW = 1e-4
 ALWAYS_REPORTED = ("comfort_violation_kh", "generated_kwh", "spilled_kwh", "wear_eur")
@@ -20,14 +20,16 @@ FEEDER_ROLES = ("building", "aggregator", "brp")
 class Totals:
     persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading")
 
-    def __init__(self, cast: Cast, scenario: Scenario) -> None:
-        self.cast, self.scenario = cast, scenario
-        self.net_eur = np.zeros((len(cast.roles), len(CATEGORIES)))
+    def __init__(self, population: Population, scenario: Scenario) -> None:
+        self.population, self.scenario = population, scenario
+        self.net_eur = np.zeros((len(population.roles), len(CATEGORIES)))
         self.sums: dict[str, float] = {}
         self.highest: dict[str, float] = {}
-        self._asset_totals = sorted({*ALWAYS_REPORTED, *(name for group in cast.stock.groups for name in group.totals)})
+        self._asset_totals = sorted(
+            {*ALWAYS_REPORTED, *(name for group in population.physics.groups for name in group.totals)}
+        )
         self.by_building: dict[str, Floats] = {}
-        self.peak_kw, self.peak_loading = np.zeros(len(cast.sites)), np.zeros(len(cast.feeder.branches))
+        self.peak_kw, self.peak_loading = np.zeros(len(population.specs)), np.zeros(len(population.feeder.branches))
 
     def add(self, outcome: Outcome) -> None:
         """Makes new containers, so that a shallow copy can look ahead without changing this one."""
@@ -55,22 +57,22 @@ class Totals:
                 "net_eur": float(amounts.sum()),
                 "by_category_eur": {name: float(eur) for name, eur in zip(CATEGORIES, amounts, strict=True) if eur},
             }
-            for (party, role), amounts in zip(self.cast.roles.items(), self.net_eur, strict=True)
+            for (party, role), amounts in zip(self.population.roles.items(), self.net_eur, strict=True)
         }
 
     def buildings(self) -> dict[str, dict[str, Any]]:
-        cast = self.cast
+        population = self.population
         return {
-            site.id: {
-                "kind": site.kind,
-                "aggregator": site.aggregator,
-                "brp": cast.brps[int(cast.in_brp[index].argmax())].id,
-                "bus": cast.feeder.buses[cast.bus_of_building[index]],
-                "control": "rule_based" if site.rule_based else "optimised",
+            spec.id: {
+                "kind": spec.kind,
+                "aggregator": spec.aggregator,
+                "brp": population.brps[int(population.in_brp[index].argmax())].id,
+                "bus": population.feeder.buses[population.bus_of_building[index]],
+                "control": "rule_based" if spec.rule_based else "optimised",
                 "peak_import_kw": float(self.peak_kw[index]),
                 **{name: float(values[index]) for name, values in self.by_building.items()},
             }
-            for index, site in enumerate(cast.sites)
+            for index, spec in enumerate(population.specs)
         }
 
     def kpis(self) -> dict[str, float | None]:
@@ -83,7 +85,7 @@ class Totals:
         return {**self._money(kpis["wear_eur"]), **kpis, **self._ratios(kpis), **self._reinforcement()}
 
     def _money(self, wear_eur: float) -> dict[str, float]:
-        role, net_eur = np.array(list(self.cast.roles.values())), self.net_eur.sum(axis=1)
+        role, net_eur = np.array(list(self.population.roles.values())), self.net_eur.sum(axis=1)
         by_role = {f"{name}_net_eur": float(net_eur[role == name].sum()) for name in (*FEEDER_ROLES, "dso")}
         own_brps = self.net_eur[role == "brp"].sum(axis=0)
         return {
@@ -103,7 +105,7 @@ class Totals:
 
     def _reinforcement(self) -> dict[str, float]:
         over = self.peak_loading > 1
-        missing_kva = float((self.peak_loading[over] - 1) @ self.cast.feeder.ratings_kva[over])
+        missing_kva = float((self.peak_loading[over] - 1) @ self.population.feeder.ratings_kva[over])
         return {
             "max_loading": float(self.peak_loading.max(initial=0.0)),
             "reinforcement_kva": missing_kva,
@@ -111,21 +113,21 @@ class Totals:
         }
 
     def _buildings(self, outcome: Outcome) -> dict[str, Floats]:
-        day, stock = outcome.day, self.cast.stock
+        day, physics = outcome.day, self.population.physics
         net_kw = day.net_kw[day.done]
         return {
             "import_kwh": np.maximum(net_kw, 0).sum(axis=0) * PTU_H,
             "export_kwh": np.maximum(-net_kw, 0).sum(axis=0) * PTU_H,
-            "gas_kwh": stock.today_by_building("gas_kw", day.steps) * PTU_H,
-            "over_connection_kwh": _beyond(net_kw, self.cast.connection_kw).sum(axis=0) * PTU_H,
-            "curtailed_kwh": self.cast.dso.today.curtailed_kw[day.done].sum(axis=0) * PTU_H,
-            **{name: stock.today_by_building(name, day.steps) for name in self._asset_totals},
+            "gas_kwh": physics.today_by_building("gas_kw", day.steps) * PTU_H,
+            "over_connection_kwh": _beyond(net_kw, self.population.connection_kw).sum(axis=0) * PTU_H,
+            "curtailed_kwh": self.population.dso.today.curtailed_kw[day.done].sum(axis=0) * PTU_H,
+            **{name: physics.today_by_building(name, day.steps) for name in self._asset_totals},
         }
 
     def _energy(self, outcome: Outcome) -> dict[str, float]:
         day = outcome.day
         net_kw = day.net_kw[day.done]
-        limited = [(self.cast.members[a.id], a.settings.limit_kw) for a in self.cast.aggregators]
+        limited = [(self.population.members[a.id], a.settings.limit_kw) for a in self.population.aggregators]
         beyond = [_beyond(net_kw[:, members].sum(axis=1), limit) for members, limit in limited if limit is not None]
         beyond_kw = sum(beyond, start=np.zeros(day.steps))
         return {
@@ -137,16 +139,16 @@ class Totals:
         }
 
     def _market(self, outcome: Outcome) -> dict[str, float]:
-        cast, day, settlements = self.cast, outcome.day, outcome.flex_settlements
-        moves = [aggregator.control_room.today for aggregator in cast.aggregators]
+        population, day, settlements = self.population, outcome.day, outcome.flex_settlements
+        moves = [aggregator.control_room.today for aggregator in population.aggregators]
         return {
             "imbalance_kwh": _kwh(np.abs(day.imbalance_kw)),
             "balancing_kwh": _kwh(np.abs(outcome.balancing_kw)),
             "afrr_called_kwh": sum(_kwh(own.called_up_kw + own.called_down_kw) for own in moves),
-            "afrr_shortfall_kwh": sum(_kwh(afrr_shortfall_kw(cast, own, day)) for own in cast.aggregators),
+            "afrr_shortfall_kwh": sum(_kwh(afrr_shortfall_kw(population, own, day)) for own in population.aggregators),
             "flex_ordered_kwh": float(sum(settlement.ordered_kwh for settlement in settlements)),
             "flex_shortfall_kwh": float(sum(settlement.shortfall_kwh for settlement in settlements)),
-            "flex_intraday_kwh": _kwh(cast.dso.today.bought_kw),
+            "flex_intraday_kwh": _kwh(population.dso.today.bought_kw),
             "state_2_ptus": int(np.count_nonzero(day.regulation_state == 2)),
         }
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from pydantic_core import InitErrorDetails
 
 from agents.assets.base import ASSET_TYPES, Asset
-from agents.randomness import stream
+from agents.world.randomness import stream
 from market_sim.scenario.keys import suggestion
 
 ArchetypeName = Literal["home", "houseboat", "small_office", "medium_office", "warehouse", "supermarket", "hospital"]

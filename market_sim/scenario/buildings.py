@@ -20,11 +20,11 @@ from pydantic import (
 )
 
 from agents.assets.base import ASSET_TYPES, GAS, Asset
+from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.building.tariff import Emissions, Objective, Tariff, Terms
 from agents.parties import known_asset_type
-from agents.randomness import stream
 from agents.settings import Id, Positive, Settings
-from agents.site import UNLIMITED_KW, Site
-from agents.tariffs import Emissions, Objective, Tariff, Terms
+from agents.world.randomness import stream
 from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
 
 MAX_BUILDINGS = 100_000
@@ -127,11 +127,11 @@ class BuildingSettings(Settings):
     def names(self) -> list[str]:
         return [self.id] if self.count == 1 else [f"{self.id}-{number}" for number in range(1, self.count + 1)]
 
-    def sites(self, seed: int, aggregator: str, control: str, defaults: Terms) -> list[Site]:
+    def specs(self, seed: int, aggregator: str, control: str, defaults: Terms) -> list[BuildingSpec]:
         emissions: Emissions = defaults.emissions
         terms = Terms(self.tariff or defaults.tariff, self.objective or defaults.objective, emissions)
-        sites = [
-            Site(
+        specs = [
+            BuildingSpec(
                 id=name,
                 aggregator=self.aggregator or aggregator,
                 bus=self.bus[index % len(self.bus)] if self.bus else None,
@@ -143,9 +143,9 @@ class BuildingSettings(Settings):
             )
             for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
         ]
-        for site in {tuple(asset.id for asset in site.assets): site for site in sites}.values():
-            _check(site)
-        return sites
+        for spec in {tuple(asset.id for asset in spec.assets): spec for spec in specs}.values():
+            _check(spec)
+        return specs
 
     def _assets_per_copy(self, seed: int) -> list[list[Asset]]:
         """A larger share keeps the copies of a smaller one, so that scenarios stay comparable."""
@@ -175,14 +175,14 @@ class BuildingSettings(Settings):
         return asset.model_copy(update={name: size * factor for name, size in sizes.items() if size is not None})
 
 
-def _check(site: Site) -> None:
-    for asset in site.assets:
+def _check(spec: BuildingSpec) -> None:
+    for asset in spec.assets:
         try:
-            asset.check(site.assets)
+            asset.check(spec.assets)
         except ValueError as error:
-            raise ValueError(f'asset "{asset.id}" of building "{site.id}": {error}') from None
-        if GAS in asset.carriers() and site.terms.tariff.gas_eur_per_mwh is None:
-            raise ValueError(f'building "{site.id}" burns gas in "{asset.id}", so its tariff needs gas_eur_per_mwh')
+            raise ValueError(f'asset "{asset.id}" of building "{spec.id}": {error}') from None
+        if GAS in asset.carriers() and spec.terms.tariff.gas_eur_per_mwh is None:
+            raise ValueError(f'building "{spec.id}" burns gas in "{asset.id}", so its tariff needs gas_eur_per_mwh')
 
 
 def refuse_repeats(ids: Sequence[str], what: str) -> None:

@@ -17,14 +17,14 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from agents.assets.base import ASSET_TYPES, UNIT_TYPES, Asset
-from agents.source import Source
+from agents.world.data_file import DataFile
 from market_sim.scenario.archetypes import Archetype, archetypes
 from market_sim.scenario.schema import Scenario
 
 COMMAND = "python -m market_sim.scenario.reference"
 MARKER = f"<!-- Generated from here on by `{COMMAND}`. -->"
 _WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", date: "date", Path: "path"}
-_LINKS: dict[Any, str] = {Source: "[data file](scenario.md#data-files)", Asset: "[assets](assets.md)"}
+_LINKS: dict[Any, str] = {DataFile: "[data file](scenario.md#data-files)", Asset: "[assets](assets.md)"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -38,7 +38,7 @@ def pages(docs: Path) -> dict[Path, str]:
 def _scenario_sections() -> Iterator[str]:
     yield from ("## Top level", _table(Scenario))
     yield from _inner_sections(Scenario, "", {})
-    yield from ("## Data files", _summary(Source), _table(Source))
+    yield from ("## Data files", _summary(DataFile), _table(DataFile))
     yield "## Archetype contents"
     for name, archetype in archetypes().items():
         yield from (f"### `{name}`", f"{archetype.description} Its `spread` is {archetype.spread:g}.")

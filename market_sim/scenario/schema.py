@@ -10,19 +10,19 @@ from typing import Annotated, Any, Literal, Self
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
-from agents.forecasts import ForecastSettings
+from agents.building.problem import BuildingSpec
+from agents.building.tariff import Emissions, Objective, Tariff, Terms
 from agents.lp import SolverSettings
 from agents.parties import AggregatorSettings, BrpSettings, DsoSettings
 from agents.settings import Settings, Timezone
-from agents.site import Site
-from agents.source import Source
-from agents.tariffs import Emissions, Objective, Tariff, Terms
+from agents.world.data_file import DataFile
+from agents.world.forecasts import ForecastSettings
 from market_sim.clearing.settings import MarketSettings
 from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, refuse_repeats
 from market_sim.scenario.grid import GridSettings
 from market_sim.scenario.keys import set_values
 from market_sim.scenario.problems import validated
-from market_sim.studies.sizing.settings import SizingSettings
+from market_sim.scenario.sizing import SizingSettings
 
 FORMAT = 1
 MAX_DAYS = 10_000
@@ -32,11 +32,11 @@ STANDING_PARTIES = {"dso": "dso", "tso": "tso", "exchange": "external", "state":
 class DataSettings(Settings):
     """Published series. What is left out is synthetic."""
 
-    day_ahead: Source | None = None
+    day_ahead: DataFile | None = None
     """Day-ahead prices."""
-    imbalance: Source | None = None
+    imbalance: DataFile | None = None
     """Imbalance prices. They need the day-ahead prices that go with them."""
-    weather: Source | None = None
+    weather: DataFile | None = None
     """Temperature, irradiance and wind."""
 
     @model_validator(mode="after")
@@ -136,15 +136,15 @@ class Scenario(Settings):
         self.sites()
         return self
 
-    def sites(self) -> list[Site]:
+    def sites(self) -> list[BuildingSpec]:
         """Every building, in an order that does not depend on the file's."""
         terms = Terms(self.tariff, self.objective, self.emissions)
         entries = sorted(self.buildings, key=lambda building: building.id)
-        sites = (
-            own for entry in entries for own in entry.sites(self.seed, self.aggregators[0].id, self.control, terms)
+        specs = (
+            own for entry in entries for own in entry.specs(self.seed, self.aggregators[0].id, self.control, terms)
         )
         product_ptus = self.market.product_minutes // 15
-        return [site if site.rule_based else replace(site, product_ptus=product_ptus) for site in sites]
+        return [spec if spec.rule_based else replace(spec, product_ptus=product_ptus) for spec in specs]
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys set, such as `{"brps.north.balancing": "two_way"}`. `*` matches every entry."""
@@ -154,10 +154,23 @@ class Scenario(Settings):
         set_values(given, self.model_dump(mode="json"), values)
         return validated(Scenario, given, f'"{self.name}" with {", ".join(values)} changed', Path.cwd())
 
+    def differs_from(self, stored: Mapping[str, Any]) -> list[str]:
+        """The top-level keys in which it is not the scenario of a stored run. Keys added since then do not count."""
+        own = self.model_dump(mode="json")
+        return [key for key, value in stored.items() if not _agrees(own.get(key), value)]
+
     def to_toml(self) -> str:
         """The keys that were set, as a scenario file with absolute paths."""
         given = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         return tomli_w.dumps({"format": self.format, **given, "start": self.start})
+
+
+def _agrees(own: Any, stored: Any) -> bool:
+    if isinstance(own, dict) and isinstance(stored, dict):
+        return all(_agrees(own.get(key), value) for key, value in stored.items())
+    if isinstance(own, list) and isinstance(stored, list):
+        return len(own) == len(stored) and all(map(_agrees, own, stored))
+    return bool(own == stored)
 
 
 def _refer(key: str, chosen: str | None, known: list[str]) -> None:

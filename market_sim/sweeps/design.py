@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.randomness import stream
+from agents.world.randomness import stream
 from market_sim.errors import InputError
 from market_sim.scenario.schema import Scenario
 

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from market_sim.report.assumptions import period
+from market_sim.report.digest import Digest, winner_and_loser
 from market_sim.report.formats import MISSING, counted, euros, number
-from market_sim.studies.digest import Digest, winner_and_loser
-from market_sim.studies.result import Study
+from market_sim.results.study import Study
 from market_sim.sweeps.design import as_text
 
 HEADLINES = {

@@ -2,19 +2,20 @@
 
 import hashlib
 import json
+import re
+import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from market_sim.errors import InputError
-from market_sim.files import write_text
+from market_sim.files import locked, write_text
 from market_sim.results.folder import SWEEP_MANIFEST
+from market_sim.results.study import StudyFolder
 from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.schema import Scenario
-from market_sim.studies.result import StudyFolder
 from market_sim.sweeps.design import Case, Design, as_text
 from market_sim.sweeps.job import Record, release
 from market_sim.sweeps.parcel import Parcel, map_paths, paths_in
@@ -22,6 +23,7 @@ from market_sim.sweeps.parcel import Parcel, map_paths, paths_in
 FORMAT = 1
 RUNS = "runs"
 TABLES = ("results", "means", "differences")
+_OWN_FILES = ("summary.json", "report.html", RUNS, *(f"{table}.parquet" for table in TABLES))
 _ADVICE = "Choose another folder."
 
 
@@ -38,21 +40,14 @@ class SweepFolder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Keeps other sweeps out, and records what this one is."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path / ".sweep.lock", blocking=False)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(f"{self.path}: another sweep is writing to this folder") from None
-        try:
+        with locked(self.path, "sweep"):
             self._refuse_another_sweep()
+            self._set_aside_another_release()
             write_text(self.path / SWEEP_MANIFEST, json.dumps(self._manifest(), indent=1) + "\n")
             (self.path / RUNS).mkdir(exist_ok=True)
             for draft in (self.path / RUNS).glob(".*.part"):
                 draft.unlink()
             yield
-        finally:
-            lock.release()
 
     def finished(self) -> dict[str, Record]:
         """The runs that need not be done again. One that failed, or whose file is damaged, is not among them."""
@@ -70,6 +65,22 @@ class SweepFolder:
     def save(self, case: Case, seed: int, record: Record) -> None:
         stored = {"values": case.values, "seed": seed, "inputs": self._inputs(case), **record}
         write_text(self.path / RUNS / f"{run_name(case.values, seed)}.json", json.dumps(stored) + "\n")
+
+    def _set_aside_another_release(self) -> None:
+        """Figures of two releases would not compare, so its runs are kept apart and done again."""
+        earlier = _read(self.path / SWEEP_MANIFEST).get("release", release())
+        if earlier == release():
+            return
+        kept = self.path / f"release-{re.sub(r'[^0-9A-Za-z.]', '_', earlier)}"
+        kept.mkdir(exist_ok=True)
+        shutil.copyfile(self.path / SWEEP_MANIFEST, kept / SWEEP_MANIFEST)
+        for name in _OWN_FILES:
+            if (self.path / name).exists():
+                (self.path / name).replace(kept / name)
+        notice = (
+            f"{self.path}: this sweep is by market-sim {earlier}, so it is computed again. What it held is in {kept}"
+        )
+        warnings.warn(notice, stacklevel=1)
 
     def _inputs(self, case: Case) -> list[str]:
         return sorted(self._parcel.checksums.get(str(path), "unreadable") for path in paths_in(case.given))
@@ -103,8 +114,6 @@ class SweepFolder:
 
     def _difference(self, saved: dict[str, Any]) -> str | None:
         design, checksums = self._design, self._parcel.checksums
-        if saved["release"] != release():
-            return f"by market-sim {saved['release']}, and this is {release()}"
         before = _by_content(load_scenario(saved["scenario"]), saved["checksums"])
         now = _by_content(design.base, checksums)
         if changed := [key for key in now if now[key] != before[key]]:
@@ -125,7 +134,7 @@ class SweepFolder:
 
 def _refuse_if_taken(path: Path) -> None:
     StudyFolder(path, TABLES, overwrite=True)
-    for name in ("summary.json", "report.html", RUNS, *(f"{table}.parquet" for table in TABLES)):
+    for name in _OWN_FILES:
         if (path / name).exists():
             raise InputError(f"{path}: a sweep would write to {name}, which is there already. {_ADVICE}")
 

@@ -82,7 +82,7 @@ def _simulate(job: Job, places: Places) -> Record:
         model.run_model()
     finally:
         model.close()
-    summary = summarise(model, 0.0)
+    summary = summarise(model.inputs, model.totals, 0.0)
     return {
         "status": "ok",
         "error": None,

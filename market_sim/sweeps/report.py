@@ -5,7 +5,7 @@ import pandas as pd
 from market_sim.report import charts
 from market_sim.report.formats import counted
 from market_sim.report.page import Page, Section
-from market_sim.studies.result import Study
+from market_sim.results.study import Study
 from market_sim.sweeps.digest import (
     HEADLINES,
     label,

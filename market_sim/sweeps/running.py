@@ -8,8 +8,8 @@ from typing import Any
 
 from agents.assets.base import ASSET_TYPES
 from market_sim.errors import InputError
+from market_sim.results.study import Study, StudyFolder
 from market_sim.scenario.loading import ScenarioLike, load_scenario
-from market_sim.studies.result import Study, StudyFolder
 from market_sim.sweeps import local
 from market_sim.sweeps.design import Case, Design, Range, design_sweep
 from market_sim.sweeps.folder import TABLES, SweepFolder, run_name

@@ -14,8 +14,10 @@ import pytest
 from typer.main import get_command
 
 import market_sim as ms
+from agents.assets.base import ASSET_TYPES
 from market_sim import extend
 from market_sim.cli import build_app
+from market_sim.scenario.reference import _model
 
 STORED = Path(__file__).with_name("format_1")
 STREET = STORED / "street.toml"
@@ -45,9 +47,6 @@ def test_commands_keep_their_options():
 
 
 def test_scenario_and_asset_keys_remain():
-    from agents.assets.base import ASSET_TYPES
-    from market_sim.scenario.reference import _model
-
     def keys(model, prefix=""):
         for name, field in model.model_fields.items():
             yield prefix + name
@@ -86,10 +85,11 @@ def test_a_run_is_reported_and_exported(stored):
     assert len(pd.read_excel("run.xlsx", sheet_name="meters")) == 2 * 96
 
 
-@pytest.mark.filterwarnings("ignore:.*computed again")
-def test_an_unfinished_run_resumes(stored, check_books):
+def test_an_unfinished_run_resumes(stored):
     scenario = ms.load_scenario(STREET, {"days": 9, "buildings.home.count": 1, "output.assets": False})
-    resumed, fresh = ms.run(scenario, stored("unfinished_run"), resume=True), ms.run(scenario)
+    with pytest.warns(UserWarning, match="computed again"):
+        resumed = ms.run(scenario, stored("unfinished_run"), resume=True)
+    fresh = ms.run(scenario)
     pd.testing.assert_frame_equal(resumed.meters, fresh.meters)
     assert resumed.kpis == fresh.kpis
 
@@ -111,10 +111,13 @@ def test_a_study_opens_whole_and_is_exported(kind, stored):
     assert set(study.tables) <= set(pd.ExcelFile("study.xlsx").sheet_names)
 
 
-@pytest.mark.filterwarnings("ignore:.*computed again")
-def test_a_sweep_grows(stored):
+def test_a_sweep_grows_and_keeps_what_it_held(stored):
     scenario = ms.load_scenario(STREET, {"days": 1})
-    results = ms.sweep(scenario, {POWER: [1, 5, 3]}, stored("sweep"), workers=1)["results"].set_index(POWER)
+    with pytest.warns(UserWarning, match="computed again"):
+        results = ms.sweep(scenario, {POWER: [1, 5, 3]}, stored("sweep"), workers=1)["results"].set_index(POWER)
+    pd.testing.assert_frame_equal(
+        ms.open_study("sweep/release-0.1.0")["results"], ms.open_study(STORED / "sweep")["results"]
+    )
     assert list(results.status) == ["ok"] * 3
     assert results.cost_eur[1] == ms.run(scenario.with_values({POWER: 1})).kpis["cost_eur"]
 
@@ -128,6 +131,7 @@ def test_the_script_runs_and_its_studies_keep_their_columns(stored):
 
 
 @pytest.mark.parametrize("control", ["optimised", "rule_based"])
+@pytest.mark.usefixtures("own_types")
 def test_the_electrolyser_makes_its_hydrogen(control, check_books):
     runpy.run_path(str(STORED / "electrolyser.py"))
     plant = {"type": "electrolyser", "power_kw": 400, "tank_kg": 50, "demand_kg_per_h": 1}

@@ -1,0 +1,106 @@
+"""How an aggregator gets its buildings' plans inside a set of limits."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from agents.aggregator.shares import NEGLIGIBLE_KW, Limits, Offers, shares_from_offers, stacked_optimum
+from agents.arrays import Bools, Floats
+from agents.building.problem import BuildingSpec
+from agents.lp import Solver
+from agents.messages.planning import Mandate, Plan, PlanRequest
+from agents.parties import AggregatorSettings
+
+SHARE_ROUNDS = 3
+WORTH_REPLANNING_KW = 0.05
+
+
+class Courier(Protocol):
+    """Carries requests to buildings, and their answers back in the same order."""
+
+    def plans(self, requests: Sequence[PlanRequest]) -> list[Plan]: ...
+
+    def mandates(self, requests: Sequence[PlanRequest]) -> list[Mandate]: ...
+
+
+def net_kw(plans: Sequence[Plan]) -> Floats:
+    return np.array([plan.net_kw for plan in plans])
+
+
+class Coordinator:
+    persistent = ("solver",)
+
+    def __init__(
+        self, settings: AggregatorSettings, specs: Sequence[BuildingSpec], channel: Courier, solver: Solver
+    ) -> None:
+        self.settings, self.specs, self.channel, self.solver = settings, specs, channel, solver
+        self._steerable = np.array([not spec.rule_based for spec in specs])
+        self.when: object = ""
+
+    def free_plans(self, prices: Floats) -> list[Plan]:
+        return self.channel.plans([self._request(spec, prices) for spec in self.specs])
+
+    def fit(self, plans: Sequence[Plan], prices: Floats, limits: Limits) -> list[Plan]:
+        """Plans that keep the limits, as far as that costs less than the aggregator's price for passing them."""
+        if not limits.violated(net_kw(plans)).any():
+            return list(plans)
+        if self.settings.contract == "direct":
+            return self._by_stacking(list(plans), prices, limits)
+        return self._by_shares(list(plans), prices, limits)
+
+    def _by_shares(self, plans: list[Plan], prices: Floats, limits: Limits) -> list[Plan]:
+        """Each round moves cuts away from buildings that could not make them, and room to those that want it."""
+        net = net_kw(plans)
+        lowest, highest = np.array([p.lowest_kw for p in plans]), np.array([p.highest_kw for p in plans])
+        wants_less = wants_more = np.zeros(net.shape, dtype=bool)
+        for _ in range(SHARE_ROUNDS):
+            offers = Offers(net, np.minimum(lowest, net), np.maximum(highest, net), wants_less, wants_more)
+            lower, upper = shares_from_offers(offers, limits, self.solver, self.when)
+            outside = (net < lower - NEGLIGIBLE_KW) | (net > upper + NEGLIGIBLE_KW)
+            gains = (wants_less & (net > lower + WORTH_REPLANNING_KW)) | (
+                wants_more & (net < upper - WORTH_REPLANNING_KW)
+            )
+            if not self._replan(plans, np.asarray((outside | gains).any(axis=1)), prices, lower, upper):
+                break
+            net = net_kw(plans)
+            lowest = np.where(net > upper + NEGLIGIBLE_KW, net, lowest)
+            highest = np.where(net < lower - NEGLIGIBLE_KW, net, highest)
+            wants_less, wants_more = net < lower + NEGLIGIBLE_KW, net > upper - NEGLIGIBLE_KW
+        return plans
+
+    def _by_stacking(self, plans: list[Plan], prices: Floats, limits: Limits) -> list[Plan]:
+        mandates = self.channel.mandates([self._request(spec, prices) for spec in self.specs])
+        # A rule-based building takes no orders, so its plan only uses up room.
+        steered = self._steerable
+        if not steered.any():
+            return plans
+        best = net_kw(plans)
+        used_kw = limits.weights[:, ~steered] @ best[~steered]
+        left = Limits(limits.weights[:, steered], limits.lower_kw - used_kw, limits.upper_kw - used_kw)
+        own = [mandate for mandate, is_steered in zip(mandates, steered, strict=True) if is_steered]
+        best[steered] = stacked_optimum(own, left, self._outside_price(prices), self.solver, self.when)
+        self._replan(plans, steered, prices, best - 1e-6, best + 1e-6)
+        return plans
+
+    def _replan(self, plans: list[Plan], chosen: Bools, prices: Floats, lower_kw: Floats, upper_kw: Floats) -> bool:
+        rows = np.flatnonzero(chosen & self._steerable).tolist()
+        requests = [self._request(self.specs[row], prices, lower_kw[row], upper_kw[row]) for row in rows]
+        for row, plan in zip(rows, self.channel.plans(requests), strict=True):
+            plans[row] = plan
+        return bool(rows)
+
+    def _request(
+        self, spec: BuildingSpec, prices: Floats, lower_kw: Floats | None = None, upper_kw: Floats | None = None
+    ) -> PlanRequest:
+        return PlanRequest(
+            sender=self.settings.id,
+            recipient=spec.id,
+            day_ahead_eur_per_mwh=prices,
+            lower_kw=lower_kw,
+            upper_kw=upper_kw,
+            outside_eur_per_mwh=self._outside_price(prices),
+        )
+
+    def _outside_price(self, prices: Floats) -> float:
+        return self.settings.limit_eur_per_mwh + float(prices.max() - min(prices.min(), 0))

@@ -1,0 +1,1 @@
+"""Assets that take, give or store electricity alone."""

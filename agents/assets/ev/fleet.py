@@ -1,0 +1,319 @@
+"""Electric cars: one, or a fleet behind one meter."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from agents.arrays import Bools, Floats
+from agents.assets.base import (
+    ELECTRICITY,
+    TIE_BREAK_EUR_PER_KWH,
+    Asset,
+    Environment,
+    Flex,
+    Hub,
+    Placed,
+    Today,
+    Units,
+    previous,
+)
+from agents.assets.ev.habits import DRAWS, HABITS, evenly_spread
+from agents.assets.ev.sessions import Cars, Sessions, from_midnight, rest_of
+from agents.assets.ev.steering import NEGLIGIBLE, Steering, prices_ahead
+from agents.lp import Statement
+from agents.settings import Efficiency, Fraction, Hour, NonNegative, Positive
+from agents.world.forecasts import Outlook
+from agents.world.randomness import stream
+from agents.world.timeline import PTU_H
+
+TYPICAL_CARS = 512
+"""So many evenly spread cars stand for what can be expected of one."""
+
+
+class Ev(Asset):
+    """One electric car or a fleet, each with a charger of its own. Its rule is to charge on arrival.
+
+    Sessions are random, unless `arrival_hour` and `departure_hour` fix them. A driver states the departure on plugging
+    in, and the car leaves at `target_soc`. What it then lacks is reported as `ev_shortfall_kwh`, and is not carried to
+    the next session. A plan knows future random sessions only if `forecast.demand` is `perfect`.
+    """
+
+    type: Literal["ev"] = "ev"
+    cars: Annotated[int, Field(ge=0, le=10_000)] = 1
+    """Number of cars. The other keys are per car."""
+    place: Literal["home", "work"] = "home"
+    """Sets the pattern of random sessions, and the defaults below."""
+    capacity_kwh: Positive = 60
+    """Energy stored when full."""
+    power_kw: NonNegative = 11
+    """Most power of the charger, at the meter."""
+    v2g: bool = False
+    """Whether it can feed back. Only then does it charge beyond its target during a stay."""
+    charge_efficiency: Efficiency = 0.9
+    """Energy stored per unit taken."""
+    discharge_efficiency: Efficiency = 0.9
+    """Energy delivered per unit drawn from the battery."""
+    target_soc: Fraction = 0.9
+    """State of charge at departure."""
+    min_soc: Fraction = 0.1
+    """State of charge below which it does not feed back, and no random session starts."""
+    session_kwh: NonNegative | None = None
+    """How far below its target it arrives: by default 24 at home and 12 at work. For random sessions this is the mean,
+    before each is limited to what fits in the battery and in the stay."""
+    days: Literal["all", "working"] | None = None
+    """The days on which it may arrive: by default all at home, and working days at work."""
+    chance: Fraction | None = None
+    """For random sessions: the chance that it plugs in on such a day. By default 0.4 at home and 0.6 at work."""
+    arrival_hour: Annotated[float, Field(ge=0, lt=24)] | None = None
+    """A fixed arrival, on the local clock."""
+    departure_hour: Hour | None = None
+    """A fixed departure. If it is not after the arrival, it is on the next day."""
+    wear_eur_per_mwh: NonNegative = 40
+    """Cost of ageing per MWh fed back. It steers the plan and is reported as `wear_eur`, but is not in the ledger."""
+    shortfall_eur_per_mwh: Positive = 5000
+    """What a plan will pay to have a car leave at its target. It is not billed."""
+
+    in_slots = (
+        *("cars", "place", "capacity_kwh", "power_kw", "target_soc", "min_soc"),
+        *("session_kwh", "days", "chance", "arrival_hour", "departure_hour"),
+    )
+    varies = ("capacity_kwh",)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_soc > self.target_soc:
+            raise ValueError(f"min_soc {self.min_soc:g} is above target_soc {self.target_soc:g}")
+        if (self.arrival_hour is None) != (self.departure_hour is None):
+            raise ValueError("give both arrival_hour and departure_hour, or neither for random sessions")
+        if self.has_fixed_hours and self.chance is not None:
+            raise ValueError("chance applies to random sessions: a car with fixed hours always comes")
+        if self.has_fixed_hours and self.usual_kwh > self.target_soc * self.capacity_kwh + NEGLIGIBLE:
+            held_kwh = self.target_soc * self.capacity_kwh
+            raise ValueError(f"session_kwh is {self.usual_kwh:g}, but the car holds {held_kwh:g} kWh at its target")
+        return self
+
+    @property
+    def has_fixed_hours(self) -> bool:
+        return self.arrival_hour is not None
+
+    @property
+    def usual_kwh(self) -> float:
+        return HABITS[self.place].session_kwh if self.session_kwh is None else self.session_kwh
+
+    @property
+    def usual_chance(self) -> float:
+        return 1.0 if self.has_fixed_hours else HABITS[self.place].chance if self.chance is None else self.chance
+
+    @property
+    def every_day(self) -> bool:
+        return self.place == "home" if self.days is None else self.days == "all"
+
+    def state(self, problem: Statement, hub: Hub) -> None:
+        """The plugged-in cars are one store, of the energy that they are still owed:
+
+        owed[t] = owed[t-1] + step_h * (arriving[t] - skipped[t] - stored[t])
+        stored[t] = charge_efficiency * charge[t] - discharge[t] / discharge_efficiency
+        """
+        power = charge = problem.variables("charge_kw", hub.steps, upper="plugged_kw")
+        stored = charge * self.charge_efficiency
+        if self.v2g:
+            discharge = problem.variables("discharge_kw", hub.steps, upper="feed_kw")
+            problem.exclusive(charge, discharge)
+            problem.minimise(discharge * ((self.wear_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH) * hub.step_h))
+            power, stored = charge - discharge, stored - discharge * (1 / self.discharge_efficiency)
+        skipped = problem.variables("skipped_kw", hub.steps, upper="due_kw")
+        owed = problem.variables("owed_kwh", hub.steps, lower="least_owed_kwh", upper="most_owed_kwh")
+        change = problem.slot("arriving_kw", hub.steps) - skipped - problem.output("stored_kw", stored)
+        problem.equal(owed, previous(problem.slot("start_kwh"), owed) + change * hub.step_h)
+        problem.penalise(skipped * (self.shortfall_eur_per_mwh / 1000 * hub.step_h))
+        # At equal prices, sooner is safer.
+        problem.minimise(owed * (TIE_BREAK_EUR_PER_KWH * hub.step_h))
+        for name in ("plugged_kw", "unavoidable_kw"):
+            problem.output(name, problem.slot(name, hub.steps))
+        problem.output("paced", problem.slot("paced"))
+        hub.consume(ELECTRICITY, power)
+
+
+class Evs(Units[Ev], of=Ev):
+    planned = ("stored_kw", "plugged_kw", "unavoidable_kw", "paced")
+    readings = ("plugged_cars", "owed_kwh")
+    totals = ("ev_charged_kwh", "ev_fed_kwh", "ev_shortfall_kwh", "wear_eur")
+    level_slots = ("least_owed_kwh", "most_owed_kwh")
+    persistent = (*Units.persistent, "car_owed_kwh", "car_leaves", "car_pace")
+
+    def __init__(self, placed: Sequence[Placed[Ev]], environment: Environment) -> None:
+        super().__init__(placed, environment)
+        # Cars with fixed hours are alike, so one row serves them all.
+        self._rows = [1 if fleet.has_fixed_hours else max(fleet.cars, 1) for fleet in self.assets]
+        self._has_one_price = np.array([unit.has_one_price for unit in placed])
+        self.cars = Cars(self.assets, self.rule_based, self._rows, self.timeline, self._draws_on, self._has_one_price)
+        self._fixed: Bools = self.parameter("has_fixed_hours") > 0
+        self._shortfall_eur_per_mwh = self.parameter("shortfall_eur_per_mwh")
+        self._typical, self._typical_of = self._typical_cars()
+        self._expected_cars = (self.parameter("cars") * ~self._fixed)[:, None]
+        self.car_owed_kwh, self.car_leaves = np.zeros(sum(self._rows)), np.zeros(sum(self._rows), dtype=np.int64)
+        self.car_pace = np.ones(sum(self._rows))
+        self._plug_in(self.cars.under_way(0))
+        self._connection_room_kw: Floats | None = None
+        self.over_connection_kw = np.zeros(self.count)
+        """Per fleet: how far this PTU's proposals take its building over its connection."""
+
+    def slots(self, outlook: Outlook) -> dict[str, Floats]:
+        first = outlook.now if self.plan else outlook.ptus.start
+        known = self._fixed | outlook.knows_demand
+        sessions = self._coming(self.cars, outlook, first)
+        sessions = sessions[known[self.cars.fleet[sessions.car]]]
+        if self.plan:
+            sessions = Sessions.join([self._plugged_in(first), sessions])
+        paced = self.cars.may_pace & ((self.parameter("cars") > 1) | ~known)
+        pool = self.cars.pool(sessions, first, outlook.ptus.stop, paced)
+        pool["unavoidable_kw"] = np.zeros_like(pool["due_kw"])
+        if not known.all():
+            coming = self._coming(self._typical, outlook, first)
+            typical = self._typical.pool(coming, first, outlook.ptus.stop, self._typical.may_pace)
+            expected = {name: values[self._typical_of] * self._expected_cars for name, values in typical.items()}
+            expected["unavoidable_kw"] = expected["due_kw"] / self.parameter("charge_efficiency")[:, None]
+            pool = {name: values + expected[name] for name, values in pool.items()}
+        planned_kw = self.plan["stored_kw"][:, rest_of(self.today, first)] if self.plan else None
+        return {"paced": paced.astype(float), **from_midnight(pool, planned_kw)}
+
+    def begin_day(self, today: Today) -> None:
+        super().begin_day(today)
+        prices = prices_ahead(self.timeline, today, self.plan["stored_kw"].shape[1])
+        self._steering = Steering(self.cars, self.plan, prices)
+        self._arrivals = self.cars.arriving_on(today.day)
+        self._arrival_ptus = set(self._arrivals.arrives.tolist())
+
+    def share_connections(self, connection_kw: Floats, planned_kw: Floats) -> None:
+        """Sets what today's cars can count on: their building's connection, less the mean of its other planned use."""
+        own_kw = np.zeros_like(planned_kw)
+        np.add.at(own_kw, self.building, self.plan["electricity_kw"][:, : planned_kw.shape[1]])
+        self._connection_room_kw = np.maximum(connection_kw - np.maximum(planned_kw - own_kw, 0).mean(axis=1), 0)
+
+    def propose(self, step: int) -> None:
+        cars, ptu = self.cars, self.today.ptus.start + step
+        if ptu in self._arrival_ptus:
+            self._plug_in(self._arrivals[self._arrivals.arrives == ptu])
+        owed, self._plugged = self.car_owed_kwh, self.car_leaves > ptu
+        self._left = left = np.maximum(self.car_leaves - ptu - 1, 0)
+        self._most_kw = self._power_to_store(owed + np.minimum(cars.headroom_kwh, cars.draws_kwh * left))
+        self._least_kw = self._power_to_store(np.minimum(owed - cars.deepest_kwh, 0))
+        self._on_time_kw = np.maximum(self._power_to_store(owed - cars.stores_kwh * left), self._least_kw)
+        wanted_kw = np.where(cars.rule_based, cars.power_kw, self._steering.power_kw(step, owed, left, self.car_pace))
+        self._car_kw = np.minimum(np.maximum(wanted_kw, self._safe_kw()), self._most_kw)
+        self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
+
+    def feed_less(self, unwanted_kw: Floats) -> None:
+        """Takes up to `unwanted_kw` per building off what cars with random sessions feed back.
+
+        They follow a plan for the cars that could be expected, so those that came may feed far more than was meant.
+        """
+        cars = self.cars
+        spare_kw = np.maximum(np.minimum(self._most_kw, 0) - self._car_kw, 0) * ~cars.fixed
+        by_building_kw = np.bincount(self.building, cars.by_fleet(spare_kw), len(unwanted_kw))
+        part = np.minimum(unwanted_kw / np.maximum(by_building_kw, NEGLIGIBLE), 1)
+        self._car_kw = self._car_kw + spare_kw * part[self.building[cars.fleet]]
+        self.flow_kw[ELECTRICITY] = cars.by_fleet(self._car_kw)
+
+    def flexibility(self, step: int) -> Flex | None:
+        """Charging that a car needs to leave on time is on offer only where it is most of what the fleet could drop,
+        or where the connection cannot be held without it.
+        """
+        if not self._plugged.any():
+            return None
+        cars, power_kw = self.cars, self._car_kw
+        free_kw, down_kw = power_kw - self._on_time_kw, self._most_kw - power_kw
+        refill, saved = self._steering.later_prices(step, self._left)
+        refill = np.where(power_kw > 0, np.maximum(refill, self._steering.prices[step]), refill)
+        cycling = cars.wear_eur_per_mwh + np.abs(refill) * (1 / cars.charge_efficiency / cars.discharge_efficiency - 1)
+        fed_kw = np.minimum(power_kw, 0) - np.minimum(self._on_time_kw, 0)
+        beyond_target_kw = np.clip(self._most_kw - self._power_to_store(self.car_owed_kwh), 0, down_kw)
+        free, needed, down = (cars.by_fleet(kw) for kw in (free_kw, np.maximum(self._on_time_kw, 0), down_kw))
+        up_price = cars.by_fleet(free_kw * refill + fed_kw * cycling) / np.maximum(free, NEGLIGIBLE)
+        down_value = down_kw * np.minimum(saved, refill) - beyond_target_kw * cycling
+        down_price = cars.by_fleet(down_value) / np.maximum(down, NEGLIGIBLE)
+        is_pressed = np.maximum(needed, self.over_connection_kw) > free
+        up_price = np.where(is_pressed, self._shortfall_eur_per_mwh, up_price)
+        return Flex(free + needed * is_pressed, down, up_price, down_price)
+
+    def shift(self, step: int, change_kw: Floats) -> None:
+        """Cars share a move in proportion to their room. Only what is left after that makes any of them late."""
+        self._spread(np.maximum(change_kw, 0), self._most_kw)
+        rest_kw = self._spread(np.minimum(change_kw, 0), self._on_time_kw)
+        self._spread(rest_kw, np.minimum(self._on_time_kw, 0))
+        self.flow_kw[ELECTRICITY] = self.cars.by_fleet(self._car_kw)
+
+    def advance(self, step: int) -> None:
+        cars, staying = self.cars, self._left > 0
+        charged_kwh, fed_kwh = np.maximum(self._car_kw, 0) * PTU_H, np.maximum(-self._car_kw, 0) * PTU_H
+        owed_kwh = self.car_owed_kwh - charged_kwh * cars.charge_efficiency + fed_kwh / cars.discharge_efficiency
+        self.car_owed_kwh = owed_kwh * staying
+        self.ev_shortfall_kwh = cars.by_fleet(owed_kwh * (~staying & (owed_kwh > NEGLIGIBLE)))
+        self.ev_charged_kwh, self.ev_fed_kwh = cars.by_fleet(charged_kwh), cars.by_fleet(fed_kwh)
+        self.wear_eur = cars.by_fleet(fed_kwh * cars.wear_eur_per_mwh) / 1000
+        self.owed_kwh, self.plugged_cars = cars.by_fleet(self.car_owed_kwh), cars.by_fleet(self._plugged * 1.0)
+
+    def _safe_kw(self) -> Floats:
+        """The least with which a car leaves on time. One that the plan may not know counts on its part of the room."""
+        cars, room_kw = self.cars, self._connection_room_kw
+        if room_kw is None:
+            return self._on_time_kw
+        asking_kw = np.bincount(
+            self.building, cars.by_fleet(cars.power_kw * (self.car_owed_kwh > NEGLIGIBLE)), len(room_kw)
+        )
+        part = np.minimum(room_kw / np.maximum(asking_kw, NEGLIGIBLE), 1)[self.building[cars.fleet]]
+        early_kw = self._power_to_store(self.car_owed_kwh - cars.stores_kwh * part * self._left)
+        return np.where(cars.fixed | (part == 1), self._on_time_kw, np.maximum(early_kw, self._on_time_kw))
+
+    def _plug_in(self, new: Sessions) -> None:
+        self.car_owed_kwh[new.car], self.car_leaves[new.car] = new.owed_kwh, new.leaves
+        self.car_pace[new.car] = self.cars.pace(new)
+
+    def _power_to_store(self, energy_kwh: Floats) -> Floats:
+        """The power at the meter that stores so much in this PTU, as far as the charger can."""
+        cars = self.cars
+        power_kw = np.maximum(energy_kwh / cars.charge_efficiency, energy_kwh * cars.discharge_efficiency) / PTU_H
+        return np.minimum(np.maximum(power_kw, -cars.feed_kw), cars.power_kw) * self._plugged
+
+    def _spread(self, change_kw: Floats, limit_kw: Floats) -> Floats:
+        """Moves each fleet's cars toward `limit_kw`. Returns the part of the change that did not fit."""
+        room_kw = limit_kw - self._car_kw
+        fleet_kw = self.cars.by_fleet(room_kw)
+        used = np.minimum(np.abs(change_kw) / np.maximum(np.abs(fleet_kw), NEGLIGIBLE**2), 1)
+        self._car_kw = self._car_kw + room_kw * used[self.cars.fleet]
+        return change_kw - fleet_kw * used
+
+    def _coming(self, cars: Cars, outlook: Outlook, first: int) -> Sessions:
+        sessions = cars.arriving(first, outlook.ptus.stop)
+        return sessions if self.plan else Sessions.join([cars.under_way(outlook.day), sessions])
+
+    def _plugged_in(self, now: int) -> Sessions:
+        car = np.flatnonzero(self.car_leaves > now)
+        return Sessions(car, np.full_like(car, now), self.car_leaves[car], self.car_owed_kwh[car])
+
+    def _draws_on(self, day: int) -> Floats:
+        date, fleets = self.timeline.date(day).toordinal(), zip(self.names, self._rows, self._fixed, strict=True)
+        return np.concatenate(
+            [
+                np.zeros((rows, DRAWS)) if fixed else stream(self.seed, name, date).random((rows, DRAWS))
+                for name, rows, fixed in fleets
+            ]
+        )
+
+    def _typical_cars(self) -> tuple[Cars, list[int]]:
+        """What can be expected of one car, worked out once for all whose batteries are within some 10% in size."""
+        kinds: dict[tuple[Ev, bool, bool], int] = {}
+        kind_of = []
+        for fleet, by_rule, flat in zip(self.assets, self.rule_based, self._has_one_price, strict=True):
+            size = float(60 * 1.2 ** np.round(np.log(fleet.capacity_kwh / 60) / np.log(1.2)))
+            one = fleet.model_copy(update={"id": None, "cars": 1, "capacity_kwh": size})
+            kind_of.append(0 if fleet.has_fixed_hours else kinds.setdefault((one, by_rule, flat), len(kinds)))
+
+        def draws_on(day: int) -> Floats:
+            return np.tile(evenly_spread(TYPICAL_CARS, self.timeline.date(day).toordinal()), (len(kinds), 1))
+
+        fleets = [kind[0] for kind in kinds]
+        rule_based, one_price = np.array([kind[1:] for kind in kinds], dtype=bool).reshape(-1, 2).T
+        return Cars(fleets, rule_based, [TYPICAL_CARS] * len(kinds), self.timeline, draws_on, one_price), kind_of

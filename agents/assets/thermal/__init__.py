@@ -1,0 +1,1 @@
+"""Assets that make, store or use heat or cooling."""

@@ -1,0 +1,1 @@
+"""The balance responsible party: it nominates, and answers for the imbalance."""

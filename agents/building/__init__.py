@@ -1,0 +1,1 @@
+"""The building: its problem, its tariff, its own control and its physics."""

@@ -1,0 +1,93 @@
+"""A building: plans its day under its own tariff. Its physics runs with all others' in `Physics`."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import mesa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.arrays import Floats
+from agents.building.problem import UNLIMITED_KW, BuildingSpec, rule_rates
+from agents.building.tariff import days_left_in_month, month_fraction
+from agents.lp import Solver, SolverSettings
+from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
+from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
+
+PEAK_PAYING_DAYS = 2 * HORIZON_PTUS * PTU_H / 24
+"""A higher peak serves the rest of the month, so one plan need not earn the whole charge. It must earn twice its own
+part, because the day that raises a peak is a better one than most."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solved day: every output of the building's problem."""
+
+    outputs: dict[str, slice]
+    values: Floats
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[self.outputs[name]]
+
+
+class Building(mesa.Agent):
+    persistent = ("solver",)
+
+    def __init__(self, model: mesa.Model, spec: BuildingSpec, timeline: Timeline, solver: SolverSettings) -> None:
+        super().__init__(model)
+        self.id, self.spec, self.timeline = spec.id, spec, timeline
+        self.problem = spec.problem()
+        self.solver = Solver(f"building {spec.id}", solver)
+        self._schedules: WeakKeyDictionary[Plan, Schedule] = WeakKeyDictionary()
+
+    def prepare(self, day: int, asset_slots: dict[str, ArrayLike], peak_kw: float, network_eur_per_mwh: Floats) -> None:
+        """Takes in what it knows of the coming day: its assets' forecasts and states, and the network tariff."""
+        self._day, self._network_eur_per_mwh = day, network_eur_per_mwh
+        peak_eur_per_kw = self.spec.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
+        peak_eur_per_kw *= min(PEAK_PAYING_DAYS / days_left_in_month(self.timeline, day), 1)
+        self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
+
+    def plan(self, request: PlanRequest) -> Plan:
+        solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
+        net_kw = solution["net_kw"]
+        lowest_kw, highest_kw = (net_kw, net_kw) if self.spec.rule_based else solution.span("assets_kw")
+        outside_kwh = (solution["above_share_kw"].sum() + solution["below_share_kw"].sum()) * PTU_H
+        delivery = self.timeline.ptus(self._day)
+        on_import, on_export = self.spec.terms.exposure if not self.spec.rule_based else (0.0, 0.0)
+        exposed_kw = (on_import * solution["import_kw"] - on_export * solution["export_kw"])[
+            : delivery.stop - delivery.start
+        ]
+        plan = Plan(
+            sender=self.id,
+            recipient=request.sender,
+            net_kw=net_kw,
+            lowest_kw=np.minimum(np.maximum(lowest_kw, -self.spec.connection_kw), net_kw),
+            highest_kw=np.maximum(np.minimum(highest_kw, self.spec.connection_kw), net_kw),
+            cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
+            wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
+        )
+        self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
+        return plan
+
+    def mandate(self, request: PlanRequest) -> Mandate:
+        return Mandate(sender=self.id, recipient=request.sender, spec=self.spec, numbers=self.numbers(request))
+
+    def commit(self, commitment: Commitment) -> Schedule:
+        schedule = self._schedules[commitment.plan]
+        self._schedules.clear()
+        self._known = {}
+        return schedule
+
+    def numbers(self, request: PlanRequest) -> dict[str, ArrayLike]:
+        if self.spec.rule_based:
+            rates = rule_rates(HORIZON_PTUS)
+        else:
+            horizon, forecast = self.timeline.horizon(self._day), request.day_ahead_eur_per_mwh
+            rates = self.spec.terms.steering(self.timeline, horizon, forecast, self._network_eur_per_mwh)
+        return {
+            **self._known,
+            **self.spec.price_slots(rates),
+            "share_lower_kw": -UNLIMITED_KW if request.lower_kw is None else request.lower_kw,
+            "share_upper_kw": UNLIMITED_KW if request.upper_kw is None else request.upper_kw,
+            "outside_share_eur_per_kwh": request.outside_eur_per_mwh / 1000,
+        }

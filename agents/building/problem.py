@@ -1,0 +1,128 @@
+"""One building as an energy hub: what it is, and the problem that plans its day."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Hub
+from agents.assets.thermal.base import THERMAL, Periods
+from agents.building.tariff import Rates, Terms
+from agents.lp import Problem, Statement, Vector, compile_problem
+from agents.world.timeline import HORIZON_PTUS, PTU_H
+
+UNLIMITED_KW = 1e6
+OVER_CONNECTION_EUR_PER_KWH = 20.0
+"""Dearer than discomfort and than any day-ahead price, so a plan passes its connection only when it must."""
+
+
+@dataclass(frozen=True)
+class BuildingSpec:
+    id: str
+    aggregator: str
+    bus: str | None
+    connection_kw: float
+    rule_based: bool
+    terms: Terms
+    assets: tuple[Asset, ...]
+    kind: str
+    """The id of the scenario entry that this building is a copy of."""
+    product_ptus: int = 1
+    """The length of a day-ahead product."""
+
+    @property
+    def has_peak_charge(self) -> bool:
+        return self.terms.tariff.peak_eur_per_kw_month > 0 and not self.rule_based
+
+    @property
+    def has_one_price(self) -> bool:
+        return self.terms.tariff.type == "fixed" and not self.has_peak_charge
+
+    def structure(self) -> Hashable:
+        return (self.has_peak_charge, self.product_ptus, *(asset.structure() for asset in self.assets))
+
+    def problem(self) -> Problem:
+        return compile_problem(("building", self.structure()), self.state)
+
+    def state(self, problem: Statement, steps: int = HORIZON_PTUS, step_h: float = PTU_H) -> Vector:
+        """The least-cost schedule inside a share of the grid. Returns the net power at the meter."""
+        net = self.state_meter(problem, steps, step_h, may_coarsen=True)
+        inside = problem.variables("inside_share_kw", steps, lower="share_lower_kw", upper="share_upper_kw")
+        above, below = problem.variables("above_share_kw", steps), problem.variables("below_share_kw", steps)
+        problem.equal(net, inside + above - below)
+        problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
+        if self.product_ptus > 1:
+            self._prefer_flat(problem, net, step_h)
+        return net
+
+    def _prefer_flat(self, problem: Statement, net: Vector, step_h: float) -> None:
+        """A product is flat, so any shape within it is imbalance. Among equal plans this picks the flattest."""
+        later = np.flatnonzero(np.arange(len(net)) % self.product_ptus)
+        rise, fall = problem.variables("rise_kw", len(later)), problem.variables("fall_kw", len(later))
+        problem.equal(net[later] - net[later - 1], rise - fall)
+        problem.minimise((rise + fall) * (TIE_BREAK_EUR_PER_KWH * step_h / 4))
+
+    def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
+        """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
+        flows = self.state_assets(problem, steps, step_h, may_coarsen)
+        taken = problem.variables("taken_kw", steps, upper="connection_kw")
+        fed = problem.variables("fed_kw", steps, upper="connection_kw")
+        over_taken, over_fed = problem.variables("over_taken_kw", steps), problem.variables("over_fed_kw", steps)
+        imported = problem.output("import_kw", taken + over_taken)
+        exported = problem.output("export_kw", fed + over_fed)
+        net = problem.output("net_kw", imported - exported)
+        problem.equal(net, problem.output("assets_kw", flows.pop(ELECTRICITY, np.zeros(steps))))
+        problem.exclusive(taken, fed)
+        problem.minimise(problem.times("import_eur_per_kwh", imported * step_h))
+        problem.minimise(problem.times("export_eur_per_kwh", exported * -step_h))
+        problem.penalise((over_taken + over_fed) * (OVER_CONNECTION_EUR_PER_KWH * step_h))
+        if GAS in flows:
+            problem.minimise(problem.times("gas_eur_per_kwh", problem.output("gas_kw", flows.pop(GAS)) * step_h))
+        for balance in flows.values():
+            problem.equal(balance, 0.0)
+        if self.has_peak_charge:
+            peak = problem.variables("peak_kw", lower="peak_so_far_kw")
+            problem.at_most(imported, peak)
+            problem.minimise(problem.times("peak_eur_per_kw", peak))
+        return net
+
+    def state_assets(
+        self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False
+    ) -> dict[str, Vector]:
+        """Each asset in a scope of its own. Returns the building's consumption per carrier.
+
+        With `may_coarsen`, that of a thermal carrier has one entry per period, which may be several steps.
+        """
+        flows = defaultdict(list)
+        stated: list[tuple[Asset, dict[str, Vector]]] = []
+        for asset in sorted(self.assets, key=lambda asset: asset.stage):
+            scope, hub = (
+                problem.scope(f"asset.{asset.id}"),
+                Hub(steps, step_h, self.assets, {}, tuple(stated), may_coarsen),
+            )
+            asset.state(scope, hub)
+            stated.append((asset, hub.flows))
+            for carrier, power_kw in hub.flows.items():
+                flows[carrier].append(scope.output(f"{carrier}_kw", power_kw))
+        periods = Periods.of(Hub(steps, step_h, self.assets, may_coarsen=may_coarsen))
+        sums = {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
+        return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
+
+    def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
+        """The tie-breaks favour neither importing nor curtailing when power is worth nothing."""
+        return {
+            "import_eur_per_kwh": rates.import_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH,
+            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH / 2,
+            "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
+            "connection_kw": self.connection_kw,
+        }
+
+
+def rule_rates(steps: int) -> Rates:
+    """Prices under which the least-cost plan is what the rules do: use own power first, store it at once, never trade.
+
+    A rule-based building follows no plan. It solves this one only to tell its BRP what to expect.
+    """
+    lateness = np.linspace(0, 1, steps)
+    return Rates(250 - 2 * lateness, 50 + 2 * lateness)

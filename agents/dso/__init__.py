@@ -1,0 +1,1 @@
+"""The distribution system operator: it keeps the feeder inside its limits."""

@@ -1,0 +1,170 @@
+"""The arithmetic of one day's congestion management: who is asked what, what is bought, and what then binds."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from agents.arrays import Bools, Floats, Ints
+from agents.building.problem import UNLIMITED_KW
+from agents.flex.pool import Bounds
+from agents.lp import Solver, Statement, compile_problem, weighted_sums
+from agents.messages.congestion import DSO, FlexOffer, FlexOrder, FlexRequest, Prognosis
+from agents.world.timeline import PTU_H
+
+NEGLIGIBLE_KW = 0.01
+
+
+def state_purchase(weights: Floats, problem: Statement) -> None:
+    """The cheapest changes, one per offer and bus, that bring each congestion point inside its bounds in one PTU."""
+    points, offers = weights.shape
+    change = problem.variables("change_kw", offers, lower="least_kw", upper="most_kw")
+    unresolved = problem.variables("unresolved_kw", points)
+    relief = weighted_sums(weights, change)
+    problem.at_most(relief - unresolved, problem.slot("room_above_kw", points))
+    problem.at_most(-relief - unresolved, problem.slot("room_below_kw", points))
+    problem.minimise(problem.times("signed_eur_per_mwh", change))
+    problem.minimise(problem.times("max_eur_per_mwh", unresolved))
+
+
+class Account:
+    """One aggregator's standing at the congestion points for one day. Arrays are (points, PTUs)."""
+
+    def __init__(self, prognosis: Prognosis, points: tuple[str, ...], weights: Floats) -> None:
+        self.aggregator, self.weights = prognosis.sender, weights
+        self._rows = np.flatnonzero(weights.any(axis=1))
+        self._points = tuple(points[row] for row in self._rows)
+        self.update(prognosis)
+        self.binding_lower_kw, self.binding_upper_kw = (
+            np.full_like(self.flow_kw, -np.inf),
+            np.full_like(self.flow_kw, np.inf),
+        )
+        self.ordered_kw, self.value_eur = np.zeros((2, self.flow_kw.shape[1]))
+
+    def update(self, prognosis: Prognosis) -> None:
+        self.flow_kw = self.weights @ prognosis.net_kw
+        self.flexible_kw = self.weights @ (prognosis.flexible_kw + NEGLIGIBLE_KW)
+        self.connection_kw = (self.weights @ prognosis.connection_kw)[:, None]
+
+    def request(self, lower_kw: Floats, upper_kw: Floats) -> FlexRequest:
+        return FlexRequest(**self._envelope(lower_kw, upper_kw))
+
+    def order(self, lower_kw: Floats, upper_kw: Floats, is_standing: bool = False) -> FlexOrder:
+        return FlexOrder(
+            **self._envelope(lower_kw, upper_kw),
+            binding_lower_kw=self.binding_lower_kw[self._rows],
+            binding_upper_kw=self.binding_upper_kw[self._rows],
+            ordered_kw=self.ordered_kw,
+            value_eur=self.value_eur,
+            is_standing=is_standing,
+        )
+
+    def buy(self, volume_kw: Floats, price_eur_per_mwh: float) -> None:
+        self.ordered_kw = self.ordered_kw + volume_kw
+        self.value_eur = self.value_eur + volume_kw * PTU_H * price_eur_per_mwh / 1000
+
+    def bind(self, lower_kw: Floats, upper_kw: Floats, below: Bools | bool, above: Bools | bool) -> None:
+        self.binding_lower_kw = np.maximum(self.binding_lower_kw, np.where(below, lower_kw, -np.inf))
+        self.binding_upper_kw = np.minimum(self.binding_upper_kw, np.where(above, upper_kw, np.inf))
+
+    def _envelope(self, lower_kw: Floats, upper_kw: Floats) -> dict:
+        upper_kw = np.minimum(upper_kw, self.binding_upper_kw)
+        lower_kw = np.minimum(np.maximum(lower_kw, self.binding_lower_kw), upper_kw)
+        return {
+            "sender": DSO,
+            "recipient": self.aggregator,
+            "points": self._points,
+            "weights": self.weights[self._rows],
+            "lower_kw": lower_kw[self._rows],
+            "upper_kw": upper_kw[self._rows],
+        }
+
+
+class FlexMarket:
+    def __init__(
+        self, points: tuple[str, ...], bounds: Bounds, prognoses: Sequence[Prognosis], buses: Sequence[Ints]
+    ) -> None:
+        self.bounds = bounds
+        self.accounts = [Account(p, points, bounds.weights[:, own]) for p, own in zip(prognoses, buses, strict=True)]
+
+    def update(self, prognoses: Sequence[Prognosis]) -> None:
+        for account, prognosis in zip(self.accounts, prognoses, strict=True):
+            account.update(prognosis)
+
+    def room_kw(self) -> tuple[Floats, Floats]:
+        """Below and above the planned flows. Negative is a violation."""
+        flow_kw = sum(account.flow_kw for account in self.accounts)
+        return flow_kw - self.bounds.lower_kw[:, None], self.bounds.upper_kw[:, None] - flow_kw
+
+    def violated(self) -> Bools:
+        """Per PTU."""
+        return np.asarray((np.minimum(*self.room_kw()) < -NEGLIGIBLE_KW).any(axis=0))
+
+    def requests(self) -> list[FlexRequest]:
+        """Each aggregator is asked for the whole excess, so that they compete."""
+        below_kw, above_kw = (np.minimum(room_kw, 0) for room_kw in self.room_kw())
+        ranges = zip(self.accounts, self._ranges(), strict=True)
+        return [account.request(lower_kw - below_kw, upper_kw + above_kw) for account, (lower_kw, upper_kw) in ranges]
+
+    def buy(self, offers: Sequence[FlexOffer], solver: Solver, max_eur_per_mwh: float, when: object) -> None:
+        below_kw, above_kw = self.room_kw()
+        bought_kw = self._cheapest(offers, solver, max_eur_per_mwh, when)
+        reliefs_kw = [account.weights @ own_kw for account, own_kw in zip(self.accounts, bought_kw, strict=True)]
+        for account, offer, own_kw, relief_kw in zip(self.accounts, offers, bought_kw, reliefs_kw, strict=True):
+            account.flow_kw = account.flow_kw + relief_kw
+            account.buy(np.abs(own_kw).sum(axis=0), offer.price_eur_per_mwh)
+        for account, relief_kw, (lower_kw, upper_kw) in zip(self.accounts, reliefs_kw, self._ranges(), strict=True):
+            account.bind(lower_kw, upper_kw, (below_kw < 0) & (relief_kw > 1e-6), (above_kw < 0) & (relief_kw < -1e-6))
+
+    def call_contracts(self, price_eur_per_mwh: float) -> None:
+        """Holds each aggregator, all day, to its part of each point's capacity, pro rata to its connections.
+
+        Where others' load leaves no capacity, the limit is zero: a contract cannot demand a flow the other way.
+        """
+        lowest_kw, highest_kw = np.minimum(self.bounds.lower_kw, 0), np.maximum(self.bounds.upper_kw, 0)
+        all_connections_kw = sum(account.connection_kw for account in self.accounts)
+        for account in self.accounts:
+            part = np.maximum(account.connection_kw / all_connections_kw, 1e-12)
+            lower_kw, upper_kw = part * lowest_kw[:, None], part * highest_kw[:, None]
+            beyond_kw = np.maximum(account.flow_kw - upper_kw, lower_kw - account.flow_kw)
+            account.buy(beyond_kw.max(axis=0, initial=0.0), price_eur_per_mwh)
+            account.bind(lower_kw, upper_kw, True, True)
+
+    def orders(self) -> list[FlexOrder]:
+        return [account.order(*own) for account, own in zip(self.accounts, self._ranges(), strict=True)]
+
+    def contract_orders(self) -> list[FlexOrder]:
+        return [own.order(own.binding_lower_kw, own.binding_upper_kw, is_standing=True) for own in self.accounts]
+
+    def _ranges(self) -> list[tuple[Floats, Floats]]:
+        """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""
+        below_kw, above_kw = (np.clip(room_kw, 0, 10 * UNLIMITED_KW) for room_kw in self.room_kw())
+        all_flexible_kw = sum(account.flexible_kw for account in self.accounts)
+        parts = [account.flexible_kw / all_flexible_kw for account in self.accounts]
+        return [
+            (a.flow_kw - part * below_kw, a.flow_kw + part * above_kw)
+            for a, part in zip(self.accounts, parts, strict=True)
+        ]
+
+    def _cheapest(
+        self, offers: Sequence[FlexOffer], solver: Solver, max_eur_per_mwh: float, when: object
+    ) -> list[Floats]:
+        weights = np.hstack([account.weights for account in self.accounts])
+        problem = compile_problem(("flex purchase", weights.shape, weights.tobytes()), partial(state_purchase, weights))
+        sizes = [len(offer.change_kw) for offer in offers]
+        offered_kw = np.vstack([offer.change_kw for offer in offers])
+        price = np.repeat([offer.price_eur_per_mwh for offer in offers], sizes)
+        offered_kw = offered_kw * (price <= max_eur_per_mwh)[:, None]
+        below_kw, above_kw = (np.minimum(room_kw, UNLIMITED_KW) for room_kw in self.room_kw())
+        bought_kw = np.zeros_like(offered_kw)
+        for step in np.flatnonzero(self.violated()):
+            numbers = {
+                "least_kw": np.minimum(offered_kw[:, step], 0),
+                "most_kw": np.maximum(offered_kw[:, step], 0),
+                "room_above_kw": above_kw[:, step],
+                "room_below_kw": below_kw[:, step],
+                "signed_eur_per_mwh": (price + 1e-3) * np.sign(offered_kw[:, step]),
+                "max_eur_per_mwh": max_eur_per_mwh + 1.0,
+            }
+            bought_kw[:, step] = solver.solve(problem, numbers, when)["change_kw"]
+        return np.split(bought_kw, np.cumsum(sizes)[:-1])

@@ -1,0 +1,1 @@
+"""What can move now, in which order, and inside which limits."""

@@ -1,0 +1,134 @@
+"""One PTU's devices, and the moves made with them so far. Buildings, aggregators and the DSO each keep one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Bools, Floats, Ints
+from agents.flex.merit_order import take_cheapest, take_cheapest_by_group
+from agents.messages.realtime import FlexNow
+
+UP, DOWN = -1.0, 1.0
+"""A direction is the sign of the change in consumption."""
+TOLERANCE_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """lower <= weights @ net <= upper, one row per limit, the ones with fewest buildings first."""
+
+    weights: Floats
+    lower_kw: Floats
+    upper_kw: Floats
+
+    def headroom_kw(self, net_kw: Floats, direction: float) -> Floats:
+        flow_kw = self.weights @ net_kw
+        return self.upper_kw - flow_kw if direction == DOWN else flow_kw - self.lower_kw
+
+    def is_violated(self, net_kw: Floats) -> bool:
+        flow_kw = self.weights @ net_kw
+        return bool(((flow_kw > self.upper_kw + TOLERANCE_KW) | (flow_kw < self.lower_kw - TOLERANCE_KW)).any())
+
+
+class FlexPool:
+    def __init__(
+        self,
+        net_kw: Floats,
+        building: Ints,
+        room_kw: dict[float, Floats],
+        price: dict[float, Floats],
+        connection_kw: Floats,
+        planned_spill_kw: Floats,
+    ) -> None:
+        self.net_kw, self.building, self.connection_kw = net_kw, building, connection_kw
+        self.room_kw, self.price_eur_per_mwh = room_kw, price
+        self.change_kw, self._planned_spill_kw = np.zeros(len(building)), planned_spill_kw
+
+    @classmethod
+    def of(cls, flex: FlexNow, connection_kw: Floats) -> "FlexPool":
+        room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
+        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw)
+
+    @property
+    def planned_spill_kw(self) -> Floats:
+        """Per device: what is left of the curtailment that its plan counted on."""
+        return np.minimum(np.maximum(self._planned_spill_kw - self.change_kw, 0), self.room_kw[DOWN])
+
+    def spill_as_planned(self, wanted_kw: Floats) -> None:
+        """Up to an amount for each building. Storing that energy would take room that the plan needs later."""
+        if (room_kw := self.planned_spill_kw).max(initial=0.0) > TOLERANCE_KW:
+            self.apply(take_cheapest_by_group(room_kw, self.cost(DOWN), self.building, np.maximum(wanted_kw, 0)))
+
+    def spill_as_planned_for(self, bounds: Bounds) -> None:
+        """The same, as far as the group would pass `bounds` by exporting."""
+        for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, UP) < -TOLERANCE_KW):
+            room_kw = self.planned_spill_kw * (bounds.weights[row, self.building] > 0)
+            relief_kw, excess_kw = bounds.weights[row] @ self.by_building(room_kw), -bounds.headroom_kw(self.net_kw, UP)
+            if min(relief_kw, excess_kw[row]) > TOLERANCE_KW:
+                self.apply(room_kw * min(excess_kw[row] / relief_kw, 1))
+
+    def cost(self, direction: float) -> Floats:
+        """Ranks the devices: the lowest asking price upward, the highest bid downward."""
+        return self.price_eur_per_mwh[direction] * -direction
+
+    def premium(self, direction: float, day_ahead_eur_per_mwh: float) -> Floats:
+        """What each device needs, on top of the day-ahead price, to leave its plan."""
+        return np.maximum(self.cost(direction) + direction * day_ahead_eur_per_mwh, 0)
+
+    def apply(self, change_kw: Floats) -> Floats:
+        """Returns the change per building."""
+        self.change_kw = self.change_kw + change_kw
+        up_kw, down_kw = self.room_kw[UP] + change_kw, self.room_kw[DOWN] - change_kw
+        self.room_kw = {UP: np.maximum(up_kw, 0), DOWN: np.maximum(down_kw, 0)}
+        by_building = self.by_building(change_kw)
+        self.net_kw = self.net_kw + by_building
+        return by_building
+
+    def by_building(self, per_device: Floats) -> Floats:
+        return np.bincount(self.building, per_device, len(self.net_kw)).astype(float, copy=False)
+
+    def move_buildings(self, change_kw: Floats, usable: Bools | bool = True) -> None:
+        """Moves each building by its own amount, as far as its devices can, cheapest first."""
+        for direction in (UP, DOWN):
+            wanted_kw = np.maximum(change_kw * direction, 0)
+            if wanted_kw.max() > TOLERANCE_KW:
+                room_kw = self.room_kw[direction] * usable
+                self.apply(direction * take_cheapest_by_group(room_kw, self.cost(direction), self.building, wanted_kw))
+
+    def available_kw(self, direction: float, usable: Bools | bool = True, bounds: Bounds | None = None) -> Floats:
+        """The most each device can move with all others moving too, inside connections and `bounds`."""
+        room_kw, cost = self.room_kw[direction] * usable, self.cost(direction)
+        if not room_kw.any():
+            return room_kw
+        connection_room_kw = np.maximum(self.connection_kw - direction * self.net_kw, 0)
+        room_kw = take_cheapest_by_group(room_kw, cost, self.building, connection_room_kw)
+        if bounds is None or not len(bounds.weights):
+            return room_kw
+        headroom_kw = bounds.headroom_kw(self.net_kw, direction)
+        for row in np.flatnonzero(bounds.weights @ self.by_building(room_kw) > headroom_kw):
+            weight = bounds.weights[row, self.building]
+            kept = take_cheapest(room_kw * weight, cost, headroom_kw[row])
+            room_kw = np.where(weight > 0, kept / np.where(weight > 0, weight, 1), room_kw)
+        return room_kw
+
+    def move(self, direction: float, wanted_kw: float, available_kw: Floats) -> Floats:
+        """Moves the group as a whole, cheapest first. Returns the change per building."""
+        return self.apply(direction * take_cheapest(available_kw, self.cost(direction), wanted_kw))
+
+    def hold(
+        self, bounds: Bounds, usable: Bools | bool, day_ahead_eur_per_mwh: float, max_premium: float = np.inf
+    ) -> None:
+        """Brings the group back inside `bounds`, as far as it can, at the least premium per kW of relief."""
+        if not bounds.is_violated(self.net_kw):
+            return
+        for direction in (UP, DOWN):
+            premium = self.premium(direction, day_ahead_eur_per_mwh)
+            for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, -direction) < -TOLERANCE_KW):
+                excess_kw = -bounds.headroom_kw(self.net_kw, -direction)[row]
+                if excess_kw > TOLERANCE_KW:
+                    weight = bounds.weights[row, self.building]
+                    divisor = np.where(weight > 0, weight, 1)
+                    helps = usable & (weight > 0) & (premium / divisor <= max_premium)
+                    relief_kw = self.available_kw(direction, helps, bounds) * weight
+                    # The 1 EUR makes a device that asks nothing still rank by how much it helps.
+                    self.apply(direction * take_cheapest(relief_kw, (premium + 1) / divisor, excess_kw) / divisor)

@@ -1,5 +1,0 @@
-"""The thermal plant of all buildings in real time: who makes what, who takes it, and what is left to offer."""
-
-from agents.plant.balance import Plant
-
-__all__ = ["Plant"]

@@ -1,0 +1,1 @@
+"""The transmission system operator: it signals the imbalance, and activates reserves."""

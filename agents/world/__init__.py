@@ -1,0 +1,1 @@
+"""What all parties live in: time, weather, forecasts, load profiles and chance."""

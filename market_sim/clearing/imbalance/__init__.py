@@ -1,0 +1,1 @@
+"""The regulation state and the imbalance prices."""

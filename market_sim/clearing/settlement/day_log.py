@@ -1,0 +1,52 @@
+"""One delivery day as it unfolds."""
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.assets.base import Today
+from agents.messages.market import ImbalancePrices, ImbalanceSignal
+from market_sim.clearing.settlement.parties import Parties
+
+
+class DayLog:
+    """Arrays have one row per PTU. The first `steps` rows have happened."""
+
+    def __init__(self, parties: Parties, today: Today, network_eur_per_mwh: Floats) -> None:
+        self.number, self.ptus, self.weather, self.steps = today.day, today.ptus, today.weather, 0
+        self.day_ahead_eur_per_mwh, self.network_eur_per_mwh = today.day_ahead_eur_per_mwh, network_eur_per_mwh
+        self.length = today.ptus.stop - today.ptus.start
+        self.planned_kw = parties.physics.planned_kw.T
+        self.programme_kw = np.column_stack([brp.programme_kw for brp in parties.brps])
+        self.net_kw = np.zeros_like(self.planned_kw)
+        self.adjustment_kw = np.zeros_like(self.programme_kw)
+        self._prices = np.full((self.length, 7), np.nan)
+        self.regulation_state, self.shortage_eur_per_mwh, self.surplus_eur_per_mwh = self._prices.T[:3]
+        self.up_eur_per_mwh, self.down_eur_per_mwh = self._prices.T[3:5]
+        self.signal_shortage_eur_per_mwh, self.signal_surplus_eur_per_mwh = self._prices.T[5:]
+        self._in_brp = parties.in_brp
+
+    def record(self, net_kw: Floats, signal: ImbalanceSignal, prices: ImbalancePrices) -> None:
+        self.net_kw[self.steps] = net_kw
+        self._prices[self.steps] = (
+            prices.regulation_state,
+            prices.shortage_eur_per_mwh,
+            prices.surplus_eur_per_mwh,
+            prices.up_eur_per_mwh,
+            prices.down_eur_per_mwh,
+            signal.shortage_eur_per_mwh,
+            signal.surplus_eur_per_mwh,
+        )
+        self.steps += 1
+
+    @property
+    def done(self) -> slice:
+        return slice(0, self.steps)
+
+    @property
+    def metered_kw(self) -> Floats:
+        """Per BRP, for the PTUs that have happened."""
+        return self.net_kw[self.done] @ self._in_brp
+
+    @property
+    def imbalance_kw(self) -> Floats:
+        return self.programme_kw[self.done] + self.adjustment_kw[self.done] - self.metered_kw

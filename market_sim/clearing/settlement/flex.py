@@ -1,0 +1,142 @@
+"""What flexibility earned on a day, and how that reaches the buildings."""
+
+import numpy as np
+
+from agents.aggregator.agent import Aggregator
+from agents.arrays import Floats
+from agents.messages.congestion import FlexSettlement
+from agents.world.timeline import PTU_H
+from market_sim.clearing.settlement.day_log import DayLog
+from market_sim.clearing.settlement.ledger import Ledger
+from market_sim.clearing.settlement.parties import Parties
+
+MWH_PER_KW = PTU_H / 1000
+
+
+def imbalance_eur(day: DayLog, imbalance_kw: Floats) -> Floats:
+    """What the TSO pays for an imbalance, with the PTUs so far along the last axis."""
+    price = np.where(imbalance_kw > 0, day.surplus_eur_per_mwh[day.done], day.shortage_eur_per_mwh[day.done])
+    return imbalance_kw * MWH_PER_KW * price
+
+
+def pro_rata(amount_eur: Floats | float, contribution: Floats) -> Floats:
+    """Divides amounts over the last axis of `contribution`, and equally where no one contributed."""
+    weight = np.abs(contribution)
+    weight = np.where(weight.sum(axis=-1, keepdims=True) > 1e-9, weight, 1.0)
+    return np.asarray(amount_eur)[..., None] * weight / weight.sum(axis=-1, keepdims=True)
+
+
+class FlexBooks:
+    """Each service books its payments, and returns the aggregator's gain by the building that earned it."""
+
+    def __init__(self, parties: Parties, party: dict[str, int], ledger: Ledger, day: DayLog) -> None:
+        self.parties, self.party, self.ledger, self.day = parties, party, ledger, day
+        self._settlements: list[FlexSettlement] = []
+        self._day_ahead = day.day_ahead_eur_per_mwh[day.done]
+
+    def book(self) -> list[FlexSettlement]:
+        for aggregator in self.parties.aggregators:
+            settings, members = aggregator.settings, self.parties.members[aggregator.id]
+            gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
+            gains_eur += self._congestion(aggregator)
+            if settings.sharing == "equal":
+                gains_eur = np.full(len(members), gains_eur.mean())
+            self.ledger.book("flex_share", self.party[aggregator.id], members, gains_eur * (1 - settings.kept_share))
+            self._local_market(aggregator)
+        dso = self.parties.dso
+        lost_mwh = dso.today.lost_kw[self.day.done].sum(axis=0) * MWH_PER_KW
+        compensation_eur = lost_mwh * dso.settings.curtailment_eur_per_mwh
+        self.ledger.book("curtailment", self.party[dso.id], np.arange(len(lost_mwh)), compensation_eur)
+        return self._settlements
+
+    def _balancing(self, aggregator: Aggregator) -> Floats:
+        moved_kw = balancing_kw(self.parties, aggregator, self.day)
+        less_kw, own, brp = -moved_kw.sum(axis=1), self.party[aggregator.id], self.party[aggregator.brp]
+        if aggregator.settings.independent:
+            value_eur = imbalance_eur(self.day, less_kw)
+            self.ledger.book("balancing", brp, own, value_eur.sum())
+            gain_eur = value_eur - self._compensate(aggregator, less_kw)
+        else:
+            price, kept = self._balancing_price(aggregator.brp)
+            gain_eur = less_kw * MWH_PER_KW * (price - self._day_ahead) * (1 - kept)
+            self.ledger.book("balancing", brp, own, gain_eur.sum())
+        return pro_rata(gain_eur, moved_kw).sum(axis=0)
+
+    def _balancing_price(self, brp_id: str) -> tuple[Floats, float]:
+        """What a MWh of the BRP's deviation did to its imbalance bill in each PTU, and the share that it keeps."""
+        column = list(self.parties.portfolio).index(brp_id)
+        position_kw, less_kw = self.day.imbalance_kw[:, column], np.zeros(self.day.steps)
+        for aggregator in self.parties.portfolio[brp_id]:
+            own_less_kw = -balancing_kw(self.parties, aggregator, self.day).sum(axis=1)
+            if aggregator.settings.independent:
+                position_kw = position_kw - own_less_kw
+            else:
+                less_kw += own_less_kw
+        value_eur = imbalance_eur(self.day, position_kw) - imbalance_eur(self.day, position_kw - less_kw)
+        price = np.divide(value_eur, less_kw * MWH_PER_KW, out=self._day_ahead.copy(), where=np.abs(less_kw) > 1e-9)
+        return price, self.parties.brps[column].settings.kept_share
+
+    def _afrr(self, aggregator: Aggregator) -> Floats:
+        day, moves, own, tso = self.day, aggregator.control_room.today, self.party[aggregator.id], self.party["tso"]
+        up_kw, down_kw = moves.called_up_kw[day.done], moves.called_down_kw[day.done]
+        up_price = np.where(up_kw > 0, day.up_eur_per_mwh[day.done], 0)
+        down_price = np.where(down_kw > 0, day.down_eur_per_mwh[day.done], 0)
+        paid_eur = (up_kw * up_price - down_kw * down_price) * MWH_PER_KW
+        self.ledger.book("afrr_energy", tso, own, paid_eur, np.arange(day.steps))
+        shortfall_kw = afrr_shortfall_kw(self.parties, aggregator, day)
+        penalty_eur = shortfall_kw * MWH_PER_KW * aggregator.settings.afrr_penalty_eur_per_mwh
+        self.ledger.book("afrr_penalty", own, tso, penalty_eur.sum())
+        # The programme moved by the whole call, so the BRP bills the aggregator for the imbalance of what it missed.
+        missed_kw = shortfall_kw * np.sign(up_kw - down_kw)
+        missed_eur = imbalance_eur(day, -missed_kw)
+        self.ledger.book("afrr_penalty", self.party[aggregator.brp], own, missed_eur.sum())
+        gain_eur = paid_eur - penalty_eur + missed_eur - self._compensate(aggregator, up_kw - down_kw - missed_kw)
+        return pro_rata(gain_eur, moves.reserve_kw[day.done]).sum(axis=0)
+
+    def _compensate(self, aggregator: Aggregator, less_kw: Floats) -> Floats:
+        agreed = aggregator.settings.compensation_eur_per_mwh
+        owed_eur = less_kw * MWH_PER_KW * (self._day_ahead if agreed is None else agreed)
+        self.ledger.book("supplier_compensation", self.party[aggregator.id], self.party[aggregator.brp], owed_eur.sum())
+        return owed_eur
+
+    def _fcr(self, aggregator: Aggregator) -> Floats:
+        held_mw_h = self.parties.fcr_kw[self.parties.members[aggregator.id]] * MWH_PER_KW * self.day.steps
+        earned_eur = held_mw_h * aggregator.settings.fcr_eur_per_mw_h
+        self.ledger.book("fcr_capacity", self.party["tso"], self.party[aggregator.id], earned_eur.sum())
+        return earned_eur
+
+    def _congestion(self, aggregator: Aggregator) -> Floats:
+        dso, members, own = self.parties.dso, self.parties.members[aggregator.id], self.party[aggregator.id]
+        gains_eur = dso.today.bought_eur[self.day.done, members].sum(axis=0)
+        self.ledger.book("congestion", self.party[dso.id], own, gains_eur.sum())
+        if aggregator.order is None:
+            return gains_eur
+        # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
+        own_kw = self.day.net_kw[self.day.done, members] - dso.today.change_kw[self.day.done, members]
+        settlement = dso.settle(aggregator.order, aggregator.at_bus @ own_kw.T)
+        self._settlements.append(settlement)
+        self.ledger.book("congestion", self.party[dso.id], own, settlement.payment_eur)
+        self.ledger.book("congestion_penalty", own, self.party[dso.id], settlement.penalty_eur)
+        return gains_eur + pro_rata(settlement.payment_eur - settlement.penalty_eur, aggregator.replanned_kwh)
+
+    def _local_market(self, aggregator: Aggregator) -> None:
+        members, own = self.parties.members[aggregator.id], self.party[aggregator.id]
+        premium = aggregator.control_room.today.local_eur_per_mwh[self.day.done] - self._day_ahead
+        paid_eur = premium @ self.day.net_kw[self.day.done, members] * MWH_PER_KW
+        self.ledger.book("local_market", members, own, paid_eur)
+        self.ledger.book("local_rebate", own, members, paid_eur.mean())
+
+
+def balancing_kw(parties: Parties, aggregator: Aggregator, day: DayLog) -> Floats:
+    """Its buildings' deviations, (PTUs, buildings), less what the DSO turned back before they reached the meter."""
+    moved_kw = aggregator.control_room.today.balancing_kw[day.done]
+    left_kw = moved_kw + parties.dso.today.change_kw[day.done, parties.members[aggregator.id]]
+    return np.clip(left_kw, np.minimum(moved_kw, 0), np.maximum(moved_kw, 0))
+
+
+def afrr_shortfall_kw(parties: Parties, aggregator: Aggregator, day: DayLog) -> Floats:
+    """The part of the TSO's calls that the meters do not show."""
+    moves = aggregator.control_room.today
+    called_kw = (moves.called_down_kw - moves.called_up_kw)[day.done]
+    change_kw = day.net_kw[day.done, parties.members[aggregator.id]].sum(axis=1) - moves.baseline_kw[day.done]
+    return np.clip(np.abs(called_kw) - change_kw * np.sign(called_kw), 0, np.abs(called_kw))

@@ -1,0 +1,1 @@
+"""What the studies that plan a whole period share."""

@@ -1,0 +1,167 @@
+"""A scenario's whole period as one planner sees it who knows the prices, the weather and the demand."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.building.problem import BuildingSpec
+from agents.building.tariff import Rates
+from agents.lp import Problem, Statement, Vector, compile_problem, total
+from agents.lp.joint import Joint, Subproblem
+from agents.lp.linear import Linear
+from agents.world.forecasts import Outlook
+from agents.world.timeline import PTU_H
+from agents.world.weather import Weather
+from market_sim.errors import InputError
+from market_sim.model import MarketModel
+from market_sim.scenario.schema import Scenario
+
+Slots = dict[str, Floats]
+"""A slot has one number, or one for each step."""
+STEP_MINUTES = (15, 30, 60)
+
+
+@dataclass(frozen=True)
+class Member:
+    """A building, or the mean of several alike that stands for all of them."""
+
+    spec: BuildingSpec
+    buildings: Ints
+    """Positions in `Period.specs`."""
+    slots: Slots
+
+    @property
+    def count(self) -> int:
+        return len(self.buildings)
+
+
+class Period:
+    """All buildings are planned, whatever their `control`, and the feeder takes day-ahead prices as given."""
+
+    def __init__(self, scenario: Scenario, step_minutes: int = 60) -> None:
+        if step_minutes not in STEP_MINUTES:
+            raise InputError(f"a step lasts 15, 30 or 60 minutes, not {step_minutes}")
+        self.scenario, self.step_h = scenario, step_minutes / 60
+        self.model = MarketModel(_all_optimised(scenario))
+        self.timeline, self.specs = self.model.timeline, self.model.population.specs
+        self._ptus_per_step, run = round(self.step_h / PTU_H), self.timeline.run
+        if (run.stop - run.start) % self._ptus_per_step:
+            raise InputError(f"the clock change in this period does not fit steps of {step_minutes} minutes")
+        self.times = self.timeline.times[run][:: self._ptus_per_step]
+        self.steps = len(self.times)
+        self.day: Ints = self.timeline.day[run][:: self._ptus_per_step]
+        self.weather = self.model.inputs.weather[run]
+        self._day_ahead_eur_per_mwh = self.model.market.foresee(run)
+        self._network_eur_per_mwh = self.model.population.dso.network_tariff_eur_per_mwh(run)
+
+    def per_step(self, per_ptu: Floats) -> Floats:
+        return per_ptu.reshape(*per_ptu.shape[:-1], self.steps, self._ptus_per_step).mean(axis=-1)
+
+    def members(self, weather: Weather | None = None) -> list[Member]:
+        """Each building with the numbers for its problem, under the real weather or under another."""
+        run = self.timeline.run
+        outlook = Outlook(self.timeline, 0, run, run.start, weather or self.weather, knows_demand=True)
+        slots = [self._price_slots(spec) for spec in self.specs]
+        for group in self.model.population.physics.groups:
+            for name, values in group.slots(outlook).items():
+                values = self._on_steps(np.asarray(values, dtype=float), name in group.level_slots)
+                for building, asset, own in zip(group.building, group.assets, values, strict=True):
+                    slots[building][f"asset.{asset.id}.{name}"] = np.atleast_1d(own)
+        return [Member(spec, np.array([index]), slots[index]) for index, spec in enumerate(self.specs)]
+
+    def problem(self, spec: BuildingSpec, steps: int) -> Problem:
+        """A building's own problem, less its peak charge, which `Schedule` states by calendar month."""
+        tariff = spec.terms.tariff.model_copy(update={"peak_eur_per_kw_month": 0})
+        spec = dataclasses.replace(spec, terms=dataclasses.replace(spec.terms, tariff=tariff))
+        state = partial(_state_building, spec, steps, self.step_h)
+        return compile_problem(("period", steps, self.step_h, spec.structure()), state)
+
+    def add(
+        self, joint: Joint, member: Member, span: slice | None = None, sized: Mapping[str, Linear] | None = None
+    ) -> Subproblem:
+        """States one building over some steps, by default all. `sized` turns slots into decisions."""
+        span = span or slice(0, self.steps)
+        numbers = {name: values[span] if len(values) == self.steps else values for name, values in member.slots.items()}
+        return joint.add(self.problem(member.spec, span.stop - span.start), numbers, sized)
+
+    def variable_count(self, members: list[Member]) -> int:
+        """In the whole period."""
+        probe = 2
+        return sum(self.problem(member.spec, probe).column_count for member in members) * self.steps // probe
+
+    def billed(self, spec: BuildingSpec) -> Rates:
+        """Per step: what a building pays for imports, with tax and network tariff, and is paid for exports."""
+        tariff = spec.terms.tariff
+        rates = tariff.rates(self.timeline, self.timeline.run, self._day_ahead_eur_per_mwh)
+        imports = rates.import_eur_per_mwh + tariff.energy_tax_eur_per_mwh + self._network_eur_per_mwh
+        return Rates(self.per_step(imports), self.per_step(rates.export_eur_per_mwh))
+
+    def provenance(self) -> dict[str, Any]:
+        """What a study's summary says of its input."""
+        inputs, scenario = self.model.inputs, self.scenario
+        notes = ["Prices, weather and demand are known in advance, and all buildings are planned together."]
+        if any(spec.rule_based for spec in scenario.sites()):
+            notes.append("Buildings with rule-based control are planned like the others.")
+        return {
+            "name": scenario.name,
+            "step_minutes": round(self.step_h * 60),
+            "sources": {
+                "day_ahead": self.model.market.day_ahead_source,
+                "weather": "synthetic" if scenario.data.weather is None else "published",
+                "metered_loads": inputs.metered_loads,
+            },
+            "notes": notes + [f"Input: {repair}" for repair in inputs.repairs],
+            "scenario": scenario.model_dump(mode="json"),
+            "checksums": inputs.checksums,
+        }
+
+    def _on_steps(self, values: Floats, is_level: bool) -> Floats:
+        if values.ndim == 1 or values.shape[1] != self.steps * self._ptus_per_step:
+            return values
+        return values[:, self._ptus_per_step - 1 :: self._ptus_per_step] if is_level else self.per_step(values)
+
+    def _price_slots(self, spec: BuildingSpec) -> Slots:
+        run = self.timeline.run
+        rates = spec.terms.steering(self.timeline, run, self._day_ahead_eur_per_mwh, self._network_eur_per_mwh)
+        rates = Rates(self.per_step(rates.import_eur_per_mwh), self.per_step(rates.export_eur_per_mwh))
+        return {name: np.atleast_1d(np.asarray(value, dtype=float)) for name, value in spec.price_slots(rates).items()}
+
+
+def merged(members: list[Member], places: list[Hashable]) -> list[Member]:
+    """One member for the copies of an entry that have the same assets and the same place."""
+    alike = defaultdict(list)
+    for member, place in zip(members, places, strict=True):
+        alike[member.spec.kind, member.spec.structure(), place].append(member)
+    return [
+        Member(group[0].spec, np.concatenate([m.buildings for m in group]), mean_slots([m.slots for m in group]))
+        for group in alike.values()
+    ]
+
+
+def mean_slots(slots: list[Slots], weights: Floats | None = None) -> Slots:
+    return {name: np.average([each[name] for each in slots], axis=0, weights=weights) for name in slots[0]}
+
+
+def _state_building(spec: BuildingSpec, steps: int, step_h: float, problem: Statement) -> None:
+    spec.state_meter(problem, steps, step_h)
+    problem.output("objective_eur", _by_step(problem.parts.costs, steps))
+    problem.output("penalty_eur", _by_step(problem.parts.penalties, steps))
+
+
+def _by_step(costs: list[Vector], steps: int) -> Vector:
+    """A cost that belongs to no step, such as one on the closing state, counts in the last."""
+    per_step = [cost for cost in costs if len(cost) == steps]
+    rest = [item for cost in costs if len(cost) != steps for item in cost]
+    sums = [total(cost[step] for cost in per_step) for step in range(steps)]
+    return np.concatenate([*sums[:-1], sums[-1] + total(rest)])
+
+
+def _all_optimised(scenario: Scenario) -> Scenario:
+    buildings = [building.model_copy(update={"control": None}) for building in scenario.buildings]
+    return scenario.model_copy(update={"control": "optimised", "buildings": buildings})

@@ -1,0 +1,238 @@
+"""Buildings over a span of the period, joined by the limits that they share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.assets.base import UNIT_TYPES
+from agents.assets.electric.battery import Battery
+from agents.building.tariff import month_fraction
+from agents.lp.joint import Joint, Subproblem
+from agents.lp.linear import Linear, add_up
+from market_sim.studies.planner.limits import Limit
+from market_sim.studies.planner.period import Member, Period
+from market_sim.studies.planner.tie_breaks import tie_break_eur
+
+EMPTIED_STORE_EUR_PER_KWH = 0.9
+"""The price of ending the period with less in a store than at its start. Above energy, below a group limit."""
+EVENING_H = 12
+NEGLIGIBLE_KWH = 1e-4
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A solved schedule, summed over the buildings. The last axis is the step."""
+
+    net_kw: Floats
+    gas_kw: Floats
+    used_kw: Floats
+    """By all but batteries: what those lose, or still hold at the end, has served nobody."""
+    cost_eur: Floats
+    bill_eur: Floats
+    penalty_eur: Floats
+    charged_import_kw: Floats
+    """One row for each member that pays a peak charge."""
+
+    def first(self, steps: int) -> "Flows":
+        return Flows(*(getattr(self, field.name)[..., :steps] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Flows"]) -> "Flows":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts], axis=-1) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a span takes over from the steps before it."""
+
+    last_step: list[Floats]
+    """Per member, all its variables."""
+    flows: Flows
+
+
+class JointSchedule:
+    """With a `past`, the span is stated with the step before it, which is fixed. So every state carries over."""
+
+    def __init__(
+        self,
+        joint: Joint,
+        period: Period,
+        members: list[Member],
+        limits: Sequence[Limit] = (),
+        span: slice | None = None,
+        past: Past | None = None,
+    ) -> None:
+        self.joint, self.period, self.members = joint, period, members
+        self.span, self._past = span or slice(0, period.steps), past
+        self.steps, self._lead = self.span.stop - self.span.start, int(past is not None)
+        stated = slice(self.span.start - self._lead, self.span.stop)
+        self.blocks = [period.add(joint, member, stated) for member in members]
+        for block, values in zip(self.blocks, past.last_step if past else (), strict=False):
+            joint.take_as_given(block, self.columns_at(block, -1), values)
+        self._nets_kw = [self.output(block, "net_kw") for block in self.blocks]
+        self.net_kw = add_up([net_kw * member.count for net_kw, member in zip(self._nets_kw, members, strict=True)])
+        self._shared_penalty_eur = add_up([self._nothing(), *map(self._state_limit, limits)])
+        self._peak_charge_eur, self._closing_eur = self._state_peak_charges(), Linear.of(0.0)
+
+    @property
+    def objective_eur(self) -> Linear:
+        """Costs, penalties and tie-breaks, as a vector of one."""
+        per_step_eur = self._summed("objective_eur") + self._shared_penalty_eur
+        return per_step_eur.sum() + self._peak_charge_eur + self._closing_eur
+
+    @property
+    def tie_break_eur(self) -> Linear:
+        """Per step."""
+        pairs = zip(self.members, self.blocks, strict=True)
+        parts = [tie_break_eur(member.spec, block, self.period.step_h) * member.count for member, block in pairs]
+        return add_up(parts)[self._lead :]
+
+    @property
+    def gas_kw(self) -> Linear:
+        return self._summed("gas_kw")
+
+    def output(self, block: Subproblem, name: str) -> Linear:
+        return block[name][1:] if self._lead else block[name]
+
+    def refill_stores(self) -> None:
+        """At the end of the period stores are as full as at its start, so that their first content is no gift."""
+        if self.span.stop != self.period.steps:
+            return
+        for member, block in zip(self.members, self.blocks, strict=True):
+            for missing_kwh in _missing_at_end(self.period, member, block):
+                short_kwh = self.joint.variables(breach=True)
+                self.joint.at_most(missing_kwh, short_kwh)
+                self._closing_eur += short_kwh * (EMPTIED_STORE_EUR_PER_KWH * member.count)
+
+    def flows(self) -> Flows:
+        value, penalty_eur = self.joint.value, self._summed("penalty_eur")
+        charged = [value(self.output(self.blocks[index], "import_kw")) for index in _peak_payers(self.members)]
+        return Flows(
+            net_kw=value(self.net_kw),
+            gas_kw=value(self.gas_kw),
+            used_kw=value(self.net_kw - self._supplier_kw()),
+            cost_eur=value(self._summed("objective_eur") - penalty_eur - self.tie_break_eur),
+            bill_eur=np.sum([self._bill_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0),
+            penalty_eur=value(penalty_eur + self._shared_penalty_eur),
+            charged_import_kw=np.reshape(charged, (len(charged), self.steps)),
+        )
+
+    def past(self, steps: int) -> Past:
+        """Everything until `steps` into this span."""
+        flows = self.flows().first(steps)
+        last_step = [self.joint.values[self.columns_at(block, steps - 1)] for block in self.blocks]
+        return Past(last_step, Flows.joined([self._past.flows, flows]) if self._past else flows)
+
+    def columns_at(self, block: Subproblem, step: int) -> Ints:
+        return block.columns_at(step + self._lead, self.steps + self._lead)
+
+    def _nothing(self) -> Linear:
+        return Linear.of(np.zeros(self.steps))
+
+    def _summed(self, name: str) -> Linear:
+        pairs = zip(self.members, self.blocks, strict=True)
+        summed = add_up([block[name] * member.count for member, block in pairs if name in block])
+        return summed.spread(self.steps + self._lead)[self._lead :]
+
+    def _supplier_kw(self) -> Linear:
+        """What generators and batteries take, which is negative while they supply."""
+        parts = [
+            self.output(block, f"asset.{asset.id}.electricity_kw") * member.count
+            for member, block in zip(self.members, self.blocks, strict=True)
+            for asset in member.spec.assets
+            if isinstance(asset, Battery) or "generated_kwh" in UNIT_TYPES[asset.type].totals
+        ]
+        return add_up([self._nothing(), *parts])
+
+    def _bill_eur(self, member: Member, block: Subproblem) -> Floats:
+        def energy_mwh(name: str) -> Floats:
+            return self.joint.value(block[name])[self._lead :] * self.period.step_h * member.count / 1000
+
+        rates = self.period.billed(member.spec)
+        bill_eur = energy_mwh("import_kw") * rates.import_eur_per_mwh[self.span]
+        bill_eur -= energy_mwh("export_kw") * rates.export_eur_per_mwh[self.span]
+        if "gas_kw" in block:
+            bill_eur += energy_mwh("gas_kw") * (member.spec.terms.tariff.gas_eur_per_mwh or 0.0)
+        return bill_eur
+
+    def _state_limit(self, limit: Limit) -> Linear:
+        weights = [limit.weights[member.buildings].sum() for member in self.members]
+        flow_kw = add_up([net_kw * weight for net_kw, weight in zip(self._nets_kw, weights, strict=True) if weight])
+        inside_kw = self.joint.variables(self.steps, limit.lower_kw, limit.upper_kw)
+        above_kw, below_kw = (self.joint.variables(self.steps, breach=True) for _ in range(2))
+        self.joint.equal(flow_kw, inside_kw + above_kw - below_kw)
+        return (above_kw + below_kw) * (limit.beyond_eur_per_mwh / 1000 * self.period.step_h)
+
+    def _state_peak_charges(self) -> Linear:
+        """import[t] <= peak[month of t], which is at least that month's peak so far"""
+        charges = []
+        for row, index in enumerate(_peak_payers(self.members)):
+            month, eur_per_kw = _peak_rates(self.period, self.members[index])
+            so_far_kw = np.zeros(len(eur_per_kw))
+            if self._past:
+                np.maximum.at(so_far_kw, month[: self.span.start], self._past.flows.charged_import_kw[row])
+            peak_kw = self.joint.variables(len(eur_per_kw), lower=so_far_kw)
+            self.joint.at_most(self.output(self.blocks[index], "import_kw"), peak_kw[month[self.span]])
+            charges.append((peak_kw * eur_per_kw).sum())
+        return add_up(charges)
+
+
+def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, float]:
+    """The figures of a schedule for the whole period, defined as a run's KPIs are, but for `Flows.used_kw`."""
+    peak_charge_eur = 0.0
+    for index, import_kw in zip(_peak_payers(members), flows.charged_import_kw, strict=True):
+        month, eur_per_kw = _peak_rates(period, members[index])
+        peak_charge_eur += sum(rate * import_kw[month == number].max() for number, rate in enumerate(eur_per_kw))
+    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw, flows.used_kw)
+    import_kwh, export_kwh, gas_kwh, used_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
+    factors = period.scenario.emissions
+    return {
+        "cost_eur": float(flows.cost_eur.sum() + peak_charge_eur),
+        "bill_eur": float(flows.bill_eur.sum() + peak_charge_eur),
+        "penalty_eur": float(flows.penalty_eur.sum()),
+        "peak_kw": float(np.abs(flows.net_kw).max()),
+        "co2_kg": (import_kwh * factors.electricity_kg_per_mwh + gas_kwh * factors.gas_kg_per_mwh) / 1000,
+        "self_sufficiency": max(1 - import_kwh / used_kwh, 0.0) if used_kwh > NEGLIGIBLE_KWH else np.nan,
+        "import_kwh": import_kwh,
+        "export_kwh": export_kwh,
+        "gas_kwh": gas_kwh,
+    }
+
+
+def windows(period: Period, days: int, look_ahead_days: int = 1) -> list[tuple[slice, int]]:
+    """Spans that overlap, each with the number of its steps that stand."""
+    found = []
+    for day in range(0, period.scenario.days, days):
+        start, kept, stop = np.searchsorted(period.day, [day, day + days, day + days + look_ahead_days]).tolist()
+        found.append((slice(start, stop), (stop if stop == period.steps else kept) - start))
+        if stop == period.steps:
+            break
+    return found
+
+
+def _peak_payers(members: list[Member]) -> list[int]:
+    return [index for index, member in enumerate(members) if member.spec.has_peak_charge]
+
+
+def _peak_rates(period: Period, member: Member) -> tuple[Ints, Floats]:
+    """Each step's month, counted from the first, and each month's price of a kW."""
+    dates = [period.timeline.date(day) for day in range(period.scenario.days)]
+    _, first_days, month = np.unique([12 * d.year + d.month for d in dates], return_index=True, return_inverse=True)
+    covered = np.array([month_fraction(period.timeline, day) for day in first_days.tolist()])
+    return month[period.day], covered * member.spec.terms.tariff.peak_eur_per_kw_month * member.count
+
+
+def _missing_at_end(period: Period, member: Member, block: Subproblem) -> Iterator[Linear]:
+    """Cars that came in the last hours may wait for the next day's charge, but not feed back on its account."""
+    for slot, start_kwh in member.slots.items():
+        scope = slot.removesuffix("start_kwh")
+        if scope == slot:
+            continue
+        # A battery's "start_kwh" opens its "level_kwh", and a tank's "heat_start_kwh" its "heat_kwh".
+        for level in filter(block.__contains__, (f"{scope}level_kwh", f"{scope}kwh")):
+            yield start_kwh - block[level][-1:]
+        if f"{scope}owed_kwh" in block:
+            came_kwh = member.slots[f"{scope}arriving_kw"][-round(EVENING_H / period.step_h) :].sum() * period.step_h
+            yield block[f"{scope}owed_kwh"][-1:] - np.maximum(start_kwh, came_kwh)
