@@ -19,11 +19,13 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25569
 _MONTH_NAMES = "jan feb mar|mrt|maa apr may|mei jun jul aug sep oct|okt nov dec"
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("|")}
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}|(?:19|20)\d{{6}}"
+)
 _STAMP = re.compile(
-    r"(?:(?:mo|tu|we|th|fr|sa|su|ma|di|wo|do|vr|za|zo)[a-z]*\.?,? )??"
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d\d?[- ][a-z]{3,9}\.?[- ](?:\d{4}|\d\d)"
-    r"|[a-z]{3,9}\.? \d\d?,? \d{4}|(?:19|20)\d{6})(?:(?:t|,? +|:|_)(.+))?",
-    re.ASCII,
+    rf"(?:(?:mo|tu|we|th|fr|sa|su|ma|di|wo|do|vr|za|zo)[a-z]*\.?,? )??({_DATE})(?:(?:t|,? +|:|_)(.+))?", re.ASCII
 )
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?([ap]m)? ?"
@@ -51,6 +53,11 @@ def _tidy(cell: str) -> str:
 def is_date(cell: str) -> bool:
     """Whether a cell starts with a written date, as opposed to a number that may stand for one."""
     return bool(_STAMP.fullmatch(_tidy(cell))) and not cell.strip().isdigit()
+
+
+def find_dates(text: str) -> list[str]:
+    """The dates in a line of text, such as a title."""
+    return [date for date in re.findall(rf"(?<![\w./-])({_DATE})(?![\d/])", _tidy(text)) if is_date(date)]
 
 
 def is_clock(cell: str) -> bool:

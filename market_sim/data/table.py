@@ -40,6 +40,8 @@ class TextTable:
     separator: str = ""
     origin: str = ""
     """The layout in words, where the form of the document gives it away."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """What a JSON or XML document states beside its records, by the `key` of each name."""
     decimal: str | None = None
     """The decimal mark, if the user has stated it."""
     decimal_advice: str = "Write it without a thousands mark, or with another number of decimals."

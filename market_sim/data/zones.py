@@ -8,6 +8,7 @@ import pandas as pd
 
 from agents.arrays import Bools, Floats, Ints
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S
+from market_sim.errors import InputError
 
 SKIPPED = np.iinfo(np.int64).min
 """Stands for a time that the clock never showed."""
@@ -32,6 +33,15 @@ def to_existing_utc(wall: Ints, zone: str) -> Ints:
     skipped = utc == SKIPPED
     utc[skipped] = to_utc(wall[skipped] + HOUR_S, zone)
     return utc
+
+
+def agreed(place: str, given: str | None, stated: list[str], wall: Ints) -> str | None:
+    """The zone that the file states, or else the user's. The user may name the file's zone in another way."""
+    if given and stated and given not in stated and (to_utc(wall, given) != to_utc(wall, stated[0])).any():
+        raise InputError(
+            f'{place}: timezone is set to "{given}", but the file says "{stated[-1]}". Leave the option out.'
+        )
+    return stated[0] if stated else given
 
 
 def localise(wall: Ints, zone: str, content: Callable[[int], Hashable]) -> tuple[Ints, Bools]:

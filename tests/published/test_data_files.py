@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agents.world.data_file import DataFile
 from market_sim.data import read_series
+from market_sim.data.weather_forecasts import read_weather_forecasts
 from market_sim.errors import InputError
 
 
@@ -85,3 +87,11 @@ def test_the_offices_ask_only_for_their_unit(published):
     frame = published("load/offices_2021.csv", unit="kW").frame
     assert frame.shape == (35040, 5)
     assert frame["School"].max() < 200
+
+
+def test_archived_forecasts_centre_on_solar_noon(shared):
+    frame = read_weather_forecasts(DataFile(file=shared / "data/forecast/open_meteo_klaipeda_2025.csv")).frame
+    assert len(frame) == 4 * 2856
+    assert (frame.time - frame.issued).between(pd.Timedelta("23h"), pd.Timedelta("23h45min")).all()
+    hours = frame.time.dt.hour + frame.time.dt.minute / 60 + 0.125
+    assert np.average(hours, weights=frame.ghi_w_per_m2) == pytest.approx(12 - 21.1 / 15, abs=0.25)
