@@ -31,9 +31,12 @@ def pytest_runtest_makereport(item):
 @pytest.fixture
 def own_types():
     """Forgets the types that a test registers."""
+    import market_sim.extend  # noqa: F401
     from agents.assets.base import ASSET_TYPES, UNIT_TYPES
+    from agents.strategy import Strategy
 
-    before = [(registry, dict(registry)) for registry in (ASSET_TYPES, UNIT_TYPES)]
+    registries = [ASSET_TYPES, UNIT_TYPES, *(interface.known for interface in Strategy.__subclasses__())]
+    before = [(registry, dict(registry)) for registry in registries]
     yield
     for registry, known in before:
         for name in registry.keys() - known.keys():

@@ -1,27 +1,19 @@
 """How an aggregator gets its buildings' plans inside a set of limits."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
-from agents.aggregator.shares import NEGLIGIBLE_KW, Limits, Offers, shares_from_offers, stacked_optimum
+from agents.aggregator.settings import AggregatorSettings
+from agents.aggregator.shares import NEGLIGIBLE_KW, Offers, shares_from_offers, stacked_optimum
 from agents.arrays import Bools, Floats
-from agents.building.problem import BuildingSpec
+from agents.flex.limits import Limits
 from agents.lp import Solver
-from agents.messages.planning import Mandate, Plan, PlanRequest
-from agents.parties import AggregatorSettings
+from agents.messages.base import Post
+from agents.messages.planning import MandateRequest, Plan, PlanRequest
 
 SHARE_ROUNDS = 3
 WORTH_REPLANNING_KW = 0.05
-
-
-class Courier(Protocol):
-    """Carries requests to buildings, and their answers back in the same order."""
-
-    def plans(self, requests: Sequence[PlanRequest]) -> list[Plan]: ...
-
-    def mandates(self, requests: Sequence[PlanRequest]) -> list[Mandate]: ...
 
 
 def net_kw(plans: Sequence[Plan]) -> Floats:
@@ -31,19 +23,16 @@ def net_kw(plans: Sequence[Plan]) -> Floats:
 class Coordinator:
     persistent = ("solver",)
 
-    def __init__(
-        self, settings: AggregatorSettings, specs: Sequence[BuildingSpec], channel: Courier, solver: Solver
-    ) -> None:
-        self.settings, self.specs, self.channel, self.solver = settings, specs, channel, solver
-        self._steerable = np.array([not spec.rule_based for spec in specs])
+    def __init__(self, settings: AggregatorSettings, buildings: Sequence[str], post: Post, solver: Solver) -> None:
+        self.settings, self.buildings, self.post, self.solver = settings, buildings, post, solver
         self.when: object = ""
 
     def free_plans(self, prices: Floats) -> list[Plan]:
-        return self.channel.plans([self._request(spec, prices) for spec in self.specs])
+        return self.post.ask_all([self._request(building, prices) for building in self.buildings])
 
     def fit(self, plans: Sequence[Plan], prices: Floats, limits: Limits) -> list[Plan]:
         """Plans that keep the limits, as far as that costs less than the aggregator's price for passing them."""
-        if not limits.violated(net_kw(plans)).any():
+        if not limits.violated(net_kw(plans), NEGLIGIBLE_KW).any():
             return list(plans)
         if self.settings.contract == "direct":
             return self._by_stacking(list(plans), prices, limits)
@@ -70,32 +59,37 @@ class Coordinator:
         return plans
 
     def _by_stacking(self, plans: list[Plan], prices: Floats, limits: Limits) -> list[Plan]:
-        mandates = self.channel.mandates([self._request(spec, prices) for spec in self.specs])
-        # A rule-based building takes no orders, so its plan only uses up room.
-        steered = self._steerable
+        # The plan of a building that takes no share only uses up room.
+        steered = np.array([not plan.is_firm for plan in plans])
         if not steered.any():
             return plans
         best = net_kw(plans)
         used_kw = limits.weights[:, ~steered] @ best[~steered]
         left = Limits(limits.weights[:, steered], limits.lower_kw - used_kw, limits.upper_kw - used_kw)
-        own = [mandate for mandate, is_steered in zip(mandates, steered, strict=True) if is_steered]
+        asked = [self._request(plan.sender, prices, kind=MandateRequest) for plan in plans if not plan.is_firm]
+        own = self.post.ask_all(asked)
         best[steered] = stacked_optimum(own, left, self._outside_price(prices), self.solver, self.when)
         self._replan(plans, steered, prices, best - 1e-6, best + 1e-6)
         return plans
 
     def _replan(self, plans: list[Plan], chosen: Bools, prices: Floats, lower_kw: Floats, upper_kw: Floats) -> bool:
-        rows = np.flatnonzero(chosen & self._steerable).tolist()
-        requests = [self._request(self.specs[row], prices, lower_kw[row], upper_kw[row]) for row in rows]
-        for row, plan in zip(rows, self.channel.plans(requests), strict=True):
+        rows = [row for row in np.flatnonzero(chosen).tolist() if not plans[row].is_firm]
+        requests = [self._request(self.buildings[row], prices, lower_kw[row], upper_kw[row]) for row in rows]
+        for row, plan in zip(rows, self.post.ask_all(requests), strict=True):
             plans[row] = plan
         return bool(rows)
 
     def _request(
-        self, spec: BuildingSpec, prices: Floats, lower_kw: Floats | None = None, upper_kw: Floats | None = None
+        self,
+        building: str,
+        prices: Floats,
+        lower_kw: Floats | None = None,
+        upper_kw: Floats | None = None,
+        kind: type[PlanRequest] = PlanRequest,
     ) -> PlanRequest:
-        return PlanRequest(
+        return kind(
             sender=self.settings.id,
-            recipient=spec.id,
+            recipient=building,
             day_ahead_eur_per_mwh=prices,
             lower_kw=lower_kw,
             upper_kw=upper_kw,

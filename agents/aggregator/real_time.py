@@ -1,19 +1,18 @@
 """An aggregator within the PTU: it holds its limits, delivers reserves, and deviates when that pays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Bools, Floats
-from agents.brp.balancing import deviation_kw, price_thresholds
+from agents.brp.balancing import Balancing, BalancingStrategy, Position, decided_kw
+from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest
-from agents.flex.pool import DOWN, TOLERANCE_KW, UP, Bounds, FlexPool
-from agents.messages.base import Post
-from agents.messages.congestion import FlexOrder
-from agents.messages.market import TSO, ImbalanceSignal, ReserveActivation, ReserveBid
-from agents.messages.realtime import Deviation, Dispatch, FlexCurve, FlexNow
-from agents.parties import AggregatorSettings, Balancing
+from agents.flex.pool import FlexPool
+from agents.messages.base import BUILDINGS, EVERYONE, Post
+from agents.messages.market import TSO, BalancingResult, ImbalanceSignal, ReserveActivation, ReserveBid
+from agents.messages.realtime import CurveRequest, Deviation, Dispatch, FlexCurve, FlexQuery
 
 
 @dataclass
@@ -30,109 +29,118 @@ class Moves:
 
 
 class ControlRoom:
-    """In each PTU: `bid_reserves`, `hold_limits`, `deliver`, `curve`, perhaps `deviate`, then `dispatch`."""
+    """In each PTU: `bid_reserves`, `hold_limits`, `deliver_reserves`, its BRP's requests, `balance`, `dispatch`."""
 
-    persistent = ("_next_bids",)
+    persistent = ("_next_bids", "strategy")
 
     def __init__(
         self,
         post: Post,
         settings: AggregatorSettings,
-        rule: Balancing,
+        supplier: Balancing,
+        seed: int,
         connection_kw: Floats,
         device_types: np.ndarray,
         pooled_copies: int,
     ) -> None:
-        self.post, self.settings, self.rule, self._connection_kw = post, settings, rule, connection_kw
-        self._pooled_copies = pooled_copies
-        self._balances = _chosen(device_types, rule.balancing_assets)
+        """`supplier` holds the terms of its contract with its BRP."""
+        self.post, self.settings, self.connection_kw = post, settings, connection_kw
+        self.rule, self._pooled_copies = settings if settings.independent else supplier, pooled_copies
+        self.strategy = BalancingStrategy.for_party(settings.balancing, settings, seed, settings.id)
+        self._is_asked = self.strategy.deviates or BalancingStrategy.type_of(supplier.balancing).deviates
+        self._balances = _chosen(device_types, self.rule.balancing_assets)
         self._holds = _chosen(device_types, settings.limit_assets)
         self._next_bids: list[tuple[bool, float, float]] = []
+        self._calls: list[ReserveActivation] = []
+        post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
+        post.subscribe(settings.id, ReserveActivation, self._calls.append)
+        post.subscribe(settings.id, CurveRequest, self._curve)
+        post.subscribe(settings.id, Deviation, lambda deviation: self._balance(deviation.change_kw))
+        post.subscribe(settings.id, BalancingResult, self.strategy.learn)
 
-    def begin_day(self, day_ahead_eur_per_mwh: Floats, order: FlexOrder | None, at_bus: Floats) -> None:
-        steps, buildings = len(day_ahead_eur_per_mwh), len(self._connection_kw)
-        self._day_ahead = day_ahead_eur_per_mwh.tolist()
-        (balancing_kw, reserve_kw), (up_kw, down_kw, baseline_kw) = (
-            np.zeros((2, steps, buildings)),
-            np.zeros((3, steps)),
-        )
+    def begin_day(self, day_ahead_eur_per_mwh: Floats, binding: Limits, inside: Limits) -> None:
+        steps, self._day_ahead = len(day_ahead_eur_per_mwh), day_ahead_eur_per_mwh.tolist()
+        balancing_kw, reserve_kw = np.zeros((2, steps, len(self.connection_kw)))
+        up_kw, down_kw, baseline_kw = np.zeros((3, steps))
         self.today = Moves(balancing_kw, reserve_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy())
-        weights, ranges = [np.zeros((0, buildings))], [np.zeros((4, 0, steps))]
-        if order is not None:
-            weights.append(order.weights @ at_bus)
-            ranges.append(np.array([order.binding_lower_kw, order.binding_upper_kw, order.lower_kw, order.upper_kw]))
-        if self.settings.limit_kw is not None:
-            weights.append(np.ones((1, buildings)))
-            ranges.append(np.array([-1, 1, -1, 1])[:, None, None] * np.full((1, steps), self.settings.limit_kw))
-        self._weights, self._ranges_kw = np.vstack(weights), np.concatenate(ranges, axis=1).transpose(2, 0, 1).copy()
-        self._is_bound: list[bool] = [bool(np.isfinite(ranges[:2]).any()) for ranges in self._ranges_kw]
+        self._binding, self._ranges = binding, inside
+        self._is_bound = np.asarray(np.isfinite([binding.lower_kw, binding.upper_kw]).any(axis=(0, 1))).tolist()
+        self.is_active = len(inside.weights) > 0 or self.settings.afrr or self._is_asked
 
-    @property
-    def is_active(self) -> bool:
-        return len(self._weights) > 0 or self.settings.afrr or self.rule.balancing != "none"
-
-    def bid_reserves(self, ptu: int) -> list[ReserveBid]:
+    def bid_reserves(self, ptu: int) -> None:
         """Bids close before the PTU, so they rest on the room there was in the last one."""
-        bids = [
-            ReserveBid(sender=self.settings.id, recipient=TSO, ptu=ptu, upward=up, power_kw=kw, price_eur_per_mwh=price)
-            for up, kw, price in self._next_bids
-        ]
-        return [self.post.send(bid) for bid in bids]
+        self._calls.clear()
+        for up, kw, price in self._next_bids:
+            own = self.settings.id
+            self.post.send(
+                ReserveBid(sender=own, recipient=TSO, ptu=ptu, upward=up, power_kw=kw, price_eur_per_mwh=price)
+            )
 
-    def hold_limits(self, step: int, flex: FlexNow) -> None:
-        binding_lower_kw, binding_upper_kw, lower_kw, upper_kw = self._ranges_kw[step]
-        self._step, self._sender, self._pool = step, flex.sender, FlexPool.of(flex, self._connection_kw)
-        self._inside = Bounds(self._weights, lower_kw, upper_kw)
+    def hold_limits(self, step: int) -> None:
+        flex = self.post.ask(FlexQuery(sender=self.settings.id, recipient=BUILDINGS))
+        self._step, self._pool, self._inside = step, FlexPool.of(flex, self.connection_kw), self._ranges.at(step)
         self._pool.spill_as_planned_for(self._inside)
         if self._is_bound[step]:
-            binding = Bounds(self._weights, binding_lower_kw, binding_upper_kw)
-            self._pool.hold(binding, self._holds, self._day_ahead[step])
+            self._pool.hold(self._binding.at(step), self._holds, self._day_ahead[step])
         if self.settings.kind == "local_market":
             self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()))
         self.today.baseline_kw[step] = self._pool.net_kw.sum()
 
-    def deliver(self, calls: Sequence[ReserveActivation]) -> float:
-        """Follows the TSO's calls as far as it can. Returns the change called, by which the programme is adjusted."""
-        self._called_kw, self._is_called = 0.0, bool(calls)
+    def deliver_reserves(self) -> None:
+        """Follows the TSO's calls as far as it can."""
+        self._called_kw = 0.0
         if not self.settings.afrr:
-            return 0.0
+            return
         self._next_bids = [bid for direction in (UP, DOWN) for bid in self._bid(direction)]
-        for call in calls:
+        for call in self._calls:
             (self.today.called_up_kw if call.upward else self.today.called_down_kw)[self._step] += call.power_kw
             self._called_kw += -call.power_kw if call.upward else call.power_kw
         if self._called_kw:
             self.today.reserve_kw[self._step] = self._move(self._called_kw)
-        return self._called_kw
 
-    def curve(self, signal: ImbalanceSignal) -> FlexCurve:
+    def balance(self) -> None:
+        """For its own account, if it is independent."""
+        if not self.strategy.deviates:
+            return
+        up_kw, down_kw = self._offer(*self.strategy.prices_of_interest(self._signal))
+        net_kw, price, step = float(self._pool.net_kw.sum()), self._pool.price_eur_per_mwh, self._step
+        level_kw = np.full(len(self._day_ahead), net_kw)
+        steps = up_kw.copy(), price[UP], down_kw.copy(), price[DOWN]
+        self._balance(
+            decided_kw(self.strategy, Position(self._signal, self._day_ahead[step], net_kw, level_kw, step, *steps))
+        )
+
+    def dispatch(self) -> None:
+        self.post.send(Dispatch(sender=self.settings.id, recipient=BUILDINGS, change_kw=self._pool.change_kw))
+
+    def _note_signal(self, signal: ImbalanceSignal) -> None:
+        self._signal = signal
+
+    def _curve(self, request: CurveRequest) -> FlexCurve:
         """What it tells its BRP. Called energy is left out, since the TSO corrects the programme for it."""
-        pool, net_kw = self._pool, float(self._pool.net_kw.sum()) - self._called_kw
-        up_price, down_price = pool.price_eur_per_mwh[UP], pool.price_eur_per_mwh[DOWN]
-        dearest, cheapest = price_thresholds(self.rule, signal)
-        # Deviating while called would undo, or fake, the delivery.
-        usable = self._balances & (self.rule.balancing != "none" and not self._is_called)
-        up_kw = pool.available_kw(UP, usable & (up_price < dearest), self._inside)
-        down_kw = pool.available_kw(DOWN, usable & (down_price > cheapest), self._inside)
-        self._offered_kw = {UP: up_kw, DOWN: down_kw}
-        if self.settings.independent:
-            self._balance(deviation_kw(self.rule, signal, 0.0, (up_kw, up_price), (down_kw, down_price)))
-            up_kw = down_kw = np.zeros(len(up_kw))
-        curve = FlexCurve(
+        prices = (
+            (-np.inf, np.inf)
+            if self.settings.independent
+            else (request.dearest_eur_per_mwh, request.cheapest_eur_per_mwh)
+        )
+        up_kw, down_kw = self._offer(*prices)
+        return FlexCurve(
             sender=self.settings.id,
-            recipient=str(self.settings.brp),
-            net_kw=net_kw,
+            recipient=request.sender,
+            net_kw=float(self._pool.net_kw.sum()) - self._called_kw,
             up_kw=up_kw,
             down_kw=down_kw,
-            up_eur_per_mwh=up_price,
-            down_eur_per_mwh=down_price,
+            up_eur_per_mwh=self._pool.price_eur_per_mwh[UP],
+            down_eur_per_mwh=self._pool.price_eur_per_mwh[DOWN],
         )
-        return self.post.send(curve)
 
-    def deviate(self, deviation: Deviation) -> None:
-        self._balance(deviation.change_kw)
-
-    def dispatch(self) -> Dispatch:
-        return self.post.send(Dispatch(sender=self.settings.id, recipient=self._sender, change_kw=self._pool.change_kw))
+    def _offer(self, dearest_eur_per_mwh: float, cheapest_eur_per_mwh: float) -> tuple[Floats, Floats]:
+        # Deviating while called would undo, or fake, the delivery.
+        pool, usable = self._pool, self._balances & (not self._calls)
+        up_kw = pool.available_kw(UP, usable & (pool.price_eur_per_mwh[UP] < dearest_eur_per_mwh), self._inside)
+        down_kw = pool.available_kw(DOWN, usable & (pool.price_eur_per_mwh[DOWN] > cheapest_eur_per_mwh), self._inside)
+        self._offered_kw = {UP: up_kw, DOWN: down_kw}
+        return up_kw, down_kw
 
     def _balance(self, change_kw: float) -> None:
         if change_kw:

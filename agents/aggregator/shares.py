@@ -7,31 +7,14 @@ from functools import partial
 import numpy as np
 
 from agents.arrays import Bools, Floats
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.building.problem import BuildingSpec
+from agents.flex.limits import UNLIMITED_KW, Limits
 from agents.lp import Solver, Statement, compile_problem, total, weighted_sums
 from agents.messages.planning import Mandate
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 
 NEGLIGIBLE_KW = 1e-3
 UNRESOLVED_WEIGHT = 100.0
-
-
-@dataclass(frozen=True)
-class Limits:
-    """lower <= weights @ net <= upper: weights are (limits, buildings), and the bounds (limits, horizon)."""
-
-    weights: Floats
-    lower_kw: Floats
-    upper_kw: Floats
-
-    def room_kw(self, net_kw: Floats) -> tuple[Floats, Floats]:
-        """Below and above the flows. Negative is a violation."""
-        flow_kw = self.weights @ net_kw
-        return np.minimum(flow_kw - self.lower_kw, UNLIMITED_KW), np.minimum(self.upper_kw - flow_kw, UNLIMITED_KW)
-
-    def violated(self, net_kw: Floats) -> Bools:
-        """Per PTU."""
-        return np.asarray((np.minimum(*self.room_kw(net_kw)) < -NEGLIGIBLE_KW).any(axis=0))
 
 
 @dataclass(frozen=True)
@@ -74,7 +57,7 @@ def shares_from_offers(offers: Offers, limits: Limits, solver: Solver, when: obj
     below_kw, above_kw = limits.room_kw(offers.net_kw)
 
     target_kw = offers.net_kw.copy()
-    for step in np.flatnonzero(limits.violated(offers.net_kw)):
+    for step in np.flatnonzero(limits.violated(offers.net_kw, NEGLIGIBLE_KW)):
         numbers = {
             "can_less_kw": less_kw[:, step],
             "can_more_kw": more_kw[:, step],

@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
+from pydantic import AfterValidator
 
 from agents.arrays import Bools, Floats, Ints
 from agents.lp import Statement, Vector
+from agents.plugins import load_plugins
 from agents.settings import Fraction, Id, Settings
 from agents.world.data_file import DataFile
-from agents.world.forecasts import Outlook
-from agents.world.timeline import Timeline
+from agents.world.days import PTUS_PER_DAY
+from agents.world.outlook import Outlook
+from agents.world.timeline import HORIZON_PTUS, Timeline
 from agents.world.weather import Weather
 
 ELECTRICITY = "electricity"
@@ -25,6 +28,16 @@ Studies take it out of their costs again, so `market_sim.studies.planner.tie_bre
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
 UNIT_TYPES: dict[str, type["Units[Any]"]] = {}
+
+
+def known_asset_type(name: str) -> str:
+    load_plugins()
+    if name not in ASSET_TYPES:
+        raise ValueError(f'"{name}" is not an asset type; the types are {", ".join(sorted(ASSET_TYPES))}')
+    return name
+
+
+AssetTypes = list[Annotated[str, AfterValidator(known_asset_type)]] | None
 
 
 class AssetError(ValueError):
@@ -160,6 +173,8 @@ class Units(Generic[AnyAsset]):
     """Whether the building uses it to keep its own meter at zero."""
     curtailable: ClassVar[bool] = False
     """Whether its downward flexibility is generation that is thrown away."""
+    plans_again: ClassVar[bool] = False
+    """Whether `slots` can start at any PTU, and `read_plan` picks up the result. Otherwise it keeps its noon plan."""
     persistent: ClassVar[tuple[str, ...]] = ("plan", "next_plan")
 
     today: Today
@@ -195,6 +210,13 @@ class Units(Generic[AnyAsset]):
     def begin_day(self, today: Today) -> None:
         self.today, self.plan, self.next_plan = today, self.next_plan, {}
 
+    def read_plan(self) -> None:
+        """After `begin_day`, and whenever a new plan has taken over the rest of `plan`."""
+
+    def planned_from(self, now: int, output: str = "electricity_kw") -> Floats:
+        """(units, horizon): what the plans that stand hold from the PTU `now` on. Past their end, a day repeats."""
+        return onward(self.plan.get(output), self.next_plan.get(output), self.timeline, now)
+
     def propose(self, step: int) -> None:
         """Sets `flow_kw` to what each unit does if left alone: its plan or its rule, as far as physics allows."""
         raise NotImplementedError
@@ -213,11 +235,22 @@ class Units(Generic[AnyAsset]):
         self, outlook: Outlook, output: str, value: Floats, low: Floats | float = -np.inf, high: Floats | float = np.inf
     ) -> Floats:
         """The state to expect when the outlook starts: `value` now, moved as today's plan moves `output`."""
-        if self.plan:
+        if self.plan and not outlook.starts_now:
             done, last = outlook.now - self.today.ptus.start, outlook.ptus.start - self.today.ptus.start
             for change in np.diff(self.plan[output][:, done - 1 : last]).T:
                 value = np.minimum(np.maximum(value + change, low), high)
         return value
+
+
+def onward(plan: Floats | None, next_plan: Floats | None, timeline: Timeline, now: int) -> Floats:
+    """Joins two plans from the PTU `now` on. At midnight the coming day's is still `next_plan`, if there is one."""
+    today = timeline.ptus(int(timeline.day[now]))
+    if now == today.start and next_plan is not None:
+        return next_plan
+    assert plan is not None
+    whole = plan if next_plan is None else np.hstack([plan[:, : today.stop - today.start], next_plan])
+    step = np.arange(HORIZON_PTUS) + now - today.start
+    return whole[:, np.where(step < whole.shape[1], step, (step - whole.shape[1]) % PTUS_PER_DAY - PTUS_PER_DAY)]
 
 
 def group_by_type(placed: Sequence[Placed[Any]], environment: Environment) -> list[Units[Any]]:

@@ -1,38 +1,69 @@
 """The balance responsible party: it buys its portfolio's energy, and answers for the difference with the meters."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import mesa
 import numpy as np
 
 from agents.arrays import Floats
-from agents.brp.balancing import deviation_kw
+from agents.brp.balancing import BalancingStrategy, Position, decided_kw
 from agents.brp.nomination import HOURS, LEAST_DAYS, MEMORY_DAYS, nomination_numbers, state_nomination
+from agents.brp.settings import BrpSettings
 from agents.flex.merit_order import take_cheapest
 from agents.lp import Solver, compile_problem
-from agents.messages.base import Post
-from agents.messages.market import EXCHANGE, AuctionResult, BlockOrder, ImbalanceSignal, Orders
-from agents.messages.planning import Acceptance, PortfolioPlan
-from agents.messages.realtime import Deviation, FlexCurve
-from agents.parties import BrpSettings
-from agents.world.forecasts import by_quarter
+from agents.messages.base import EVERYONE, Post
+from agents.messages.market import (
+    EXCHANGE,
+    AuctionResult,
+    BalancingResult,
+    BlockOrder,
+    ImbalanceSignal,
+    ImbalanceStatement,
+    Orders,
+)
+from agents.messages.planning import Acceptance, PortfolioPlan, PortfolioRequest
+from agents.messages.realtime import CurveRequest, Deviation, FlexCurve
+from agents.world.days import by_quarter
+from agents.world.forecasts import Forecasts
 from agents.world.timeline import PTU_H, PTUS_PER_HOUR, Timeline
 
 MWH_PER_KW = PTU_H / 1000
 
 
 class Brp(mesa.Agent):
-    persistent = ("solver", "history", "next_programme_kw")
+    persistent = ("solver", "history", "next_programme_kw", "strategy")
 
-    def __init__(self, model: mesa.Model, post: Post, settings: BrpSettings, timeline: Timeline) -> None:
+    def __init__(
+        self,
+        model: mesa.Model,
+        post: Post,
+        settings: BrpSettings,
+        timeline: Timeline,
+        seed: int,
+        forecasts: Forecasts,
+        aggregators: Sequence[str],
+    ) -> None:
         super().__init__(model)
         self.id, self.post, self.settings, self.timeline = settings.id, post, settings, timeline
+        self.forecasts, self.aggregators = forecasts, aggregators
+        self.strategy = BalancingStrategy.for_party(settings.balancing, settings, seed, self.id)
         self.solver = Solver(f"BRP {settings.id}")
         self.history = np.zeros((0, 3, HOURS))
         self.next_programme_kw = np.zeros(0)
+        post.subscribe(self.id, AuctionResult, self._accept)
+        post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
+        post.subscribe(self.id, ImbalanceStatement, self._learn)
+        post.subscribe(self.id, BalancingResult, self.strategy.learn)
 
-    def nominate(self, day: int, plans: Sequence[PortfolioPlan]) -> Orders:
+    def nominate(self, day: int) -> Orders:
         """Bids its schedule at any price, and each aggregator's alternatives as an exclusive group of changes to it."""
+        others = self.forecasts.other_prices(day, self.settings.alternatives)
+        requests = (
+            PortfolioRequest(sender=self.id, recipient=own, other_eur_per_mwh=others) for own in self.aggregators
+        )
+        self._plans: list[PortfolioPlan] = [self.post.ask(request) for request in requests]
+        plans = self._plans
         volume_mwh = sum((plan.net_kw for plan in plans), start=self._extra_kw(day)) * MWH_PER_KW
         blocks = [
             BlockOrder(
@@ -60,40 +91,44 @@ class Brp(mesa.Agent):
         )
         return self.post.send(orders)
 
-    def accept(self, result: AuctionResult, plans: Sequence[PortfolioPlan]) -> list[Acceptance]:
+    def begin_day(self, day_ahead_eur_per_mwh: Floats) -> None:
+        self.programme_kw, self._day_ahead_eur_per_mwh = self.next_programme_kw, day_ahead_eur_per_mwh
+        self.programme_kw.flags.writeable = False
+
+    def balance(self, step: int) -> None:
+        """Decides how far to leave the programme, and splits that over its aggregators, cheapest first."""
+        if not (self.strategy.deviates and self.aggregators):
+            return
+        dearest, cheapest = self.strategy.prices_of_interest(self._signal)
+        request = partial(CurveRequest, sender=self.id, dearest_eur_per_mwh=dearest, cheapest_eur_per_mwh=cheapest)
+        curves: list[FlexCurve] = [self.post.ask(request(recipient=own)) for own in self.aggregators]
+        up_kw, up_price, down_kw, down_price = (
+            np.concatenate([getattr(curve, name) for curve in curves])
+            for name in ("up_kw", "up_eur_per_mwh", "down_kw", "down_eur_per_mwh")
+        )
+        net_kw, price = sum(curve.net_kw for curve in curves), self._day_ahead_eur_per_mwh.item(step)
+        position = Position(self._signal, price, net_kw, self.programme_kw, step, up_kw, up_price, down_kw, down_price)
+        if not (change_kw := decided_kw(self.strategy, position)):
+            return
+        taken_kw = take_cheapest(down_kw, -down_price, change_kw) - take_cheapest(up_kw, up_price, -change_kw)
+        parts_kw = np.split(taken_kw, np.cumsum([len(curve.up_kw) for curve in curves])[:-1])
+        for curve, part_kw in zip(curves, parts_kw, strict=True):
+            if part_kw.any():
+                self.post.send(Deviation(sender=self.id, recipient=curve.sender, change_kw=float(part_kw.sum())))
+
+    def _note_signal(self, signal: ImbalanceSignal) -> None:
+        self._signal = signal
+
+    def _accept(self, result: AuctionResult) -> None:
         """Keeps the E-programme, and tells each aggregator which schedule the auction took."""
         self.next_programme_kw = result.programme_kwh / PTU_H
-        replies = []
-        for plan in plans:
+        for plan in self._plans:
             taken = [i for i in range(len(plan.alternatives_kw)) if _block_id(plan, i) in result.accepted_blocks]
-            replies.append(Acceptance(sender=self.id, recipient=plan.sender, alternative=taken[0] if taken else None))
-        return [self.post.send(reply) for reply in replies]
+            self.post.send(Acceptance(sender=self.id, recipient=plan.sender, alternative=taken[0] if taken else None))
 
-    def begin_day(self) -> None:
-        self.programme_kw = self.next_programme_kw
-        self._range_kw = min(self.programme_kw.min(), 0), max(self.programme_kw.max(), 0)
-
-    def deviate(self, step: int, signal: ImbalanceSignal, curves: Sequence[FlexCurve]) -> list[Deviation]:
-        """Decides how far to leave the programme, and splits that over its aggregators, cheapest first."""
-        net_kw = sum(curve.net_kw for curve in curves)
-        shaves = self.settings.balancing == "peak_shaving"
-        wanted_kw = min(max(net_kw, self._range_kw[0]), self._range_kw[1]) if shaves else self.programme_kw[step]
-        up = np.concatenate([c.up_kw for c in curves]), np.concatenate([c.up_eur_per_mwh for c in curves])
-        down = np.concatenate([c.down_kw for c in curves]), np.concatenate([c.down_eur_per_mwh for c in curves])
-        change_kw = deviation_kw(self.settings, signal, wanted_kw - net_kw, up, down)
-        if change_kw == 0:
-            return []
-        taken_kw = take_cheapest(down[0], -down[1], change_kw) - take_cheapest(up[0], up[1], -change_kw)
-        parts_kw = np.split(taken_kw, np.cumsum([len(curve.up_kw) for curve in curves])[:-1])
-        return [
-            self.post.send(Deviation(sender=self.id, recipient=curve.sender, change_kw=float(part_kw.sum())))
-            for curve, part_kw in zip(curves, parts_kw, strict=True)
-            if part_kw.any()
-        ]
-
-    def learn(self, day: int, error_kw: Floats, shortage_premium: Floats, surplus_premium: Floats) -> None:
-        """Remembers how far the meters were from the plans, apart from deliberate moves, and what each side cost."""
-        quarters = by_quarter(self.timeline, day, np.array([error_kw, shortage_premium, surplus_premium]))
+    def _learn(self, statement: ImbalanceStatement) -> None:
+        series = [statement.error_kw, statement.shortage_premium_eur_per_mwh, statement.surplus_premium_eur_per_mwh]
+        quarters = by_quarter(self.timeline, statement.day, np.array(series))
         hours = quarters.reshape(1, 3, HOURS, PTUS_PER_HOUR).mean(axis=3)
         self.history = np.concatenate([self.history, hours])[-MEMORY_DAYS:]
 

@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
-from agents.building.problem import UNLIMITED_KW, BuildingSpec, rule_rates
+from agents.building.problem import BuildingSpec, rule_rates
 from agents.building.tariff import days_left_in_month, month_fraction
+from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Solver, SolverSettings
+from agents.messages.base import Post
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
+from agents.world.outlook import Outlook
 from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 
 PEAK_PAYING_DAYS = 2 * HORIZON_PTUS * PTU_H / 24
@@ -33,21 +36,47 @@ class Schedule:
 class Building(mesa.Agent):
     persistent = ("solver",)
 
-    def __init__(self, model: mesa.Model, spec: BuildingSpec, timeline: Timeline, solver: SolverSettings) -> None:
+    def __init__(
+        self, model: mesa.Model, post: Post, spec: BuildingSpec, timeline: Timeline, solver: SolverSettings
+    ) -> None:
         super().__init__(model)
         self.id, self.spec, self.timeline = spec.id, spec, timeline
-        self.problem = spec.problem()
         self.solver = Solver(f"building {spec.id}", solver)
+        self._at_noon = self._from_now = spec, spec.problem()
+        if (again := spec.for_planning_again()) is not spec:
+            self._from_now = again, again.problem()
         self._schedules: WeakKeyDictionary[Plan, Schedule] = WeakKeyDictionary()
+        self._committed: Schedule | None = None
+        post.subscribe(self.id, Commitment, self._commit)
 
-    def prepare(self, day: int, asset_slots: dict[str, ArrayLike], peak_kw: float, network_eur_per_mwh: Floats) -> None:
-        """Takes in what it knows of the coming day: its assets' forecasts and states, and the network tariff."""
-        self._day, self._network_eur_per_mwh = day, network_eur_per_mwh
+    def prepare(
+        self,
+        outlook: Outlook,
+        asset_slots: dict[str, ArrayLike],
+        peak_kw: float,
+        network_eur_per_mwh: Floats,
+        standing_kw: Floats | None = None,
+    ) -> None:
+        """Takes in its assets' forecasts and states, the network tariff, and the plan that stands, if there is one."""
+        day, self._ptus, self._network_eur_per_mwh = outlook.day, outlook.ptus, network_eur_per_mwh
+        self._day, self._kept_kw = day, None if self.spec.reacts else standing_kw
+        self._planned, self.problem = self._from_now if outlook.starts_now else self._at_noon
         peak_eur_per_kw = self.spec.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
         peak_eur_per_kw *= min(PEAK_PAYING_DAYS / days_left_in_month(self.timeline, day), 1)
         self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
 
     def plan(self, request: PlanRequest) -> Plan:
+        if (kept_kw := self._kept_kw) is not None:
+            return Plan(
+                sender=self.id,
+                recipient=request.sender,
+                net_kw=kept_kw,
+                lowest_kw=kept_kw,
+                highest_kw=kept_kw,
+                cost_eur=0.0,
+                wholesale_eur=0.0,
+                is_firm=True,
+            )
         solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
         net_kw = solution["net_kw"]
         lowest_kw, highest_kw = (net_kw, net_kw) if self.spec.rule_based else solution.span("assets_kw")
@@ -55,7 +84,7 @@ class Building(mesa.Agent):
         delivery = self.timeline.ptus(self._day)
         on_import, on_export = self.spec.terms.exposure if not self.spec.rule_based else (0.0, 0.0)
         exposed_kw = (on_import * solution["import_kw"] - on_export * solution["export_kw"])[
-            : delivery.stop - delivery.start
+            : delivery.stop - self._ptus.start
         ]
         plan = Plan(
             sender=self.id,
@@ -65,24 +94,28 @@ class Building(mesa.Agent):
             highest_kw=np.maximum(np.minimum(highest_kw, self.spec.connection_kw), net_kw),
             cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
             wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
+            is_firm=self.spec.rule_based,
         )
         self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
         return plan
 
     def mandate(self, request: PlanRequest) -> Mandate:
-        return Mandate(sender=self.id, recipient=request.sender, spec=self.spec, numbers=self.numbers(request))
+        return Mandate(sender=self.id, recipient=request.sender, spec=self._planned, numbers=self.numbers(request))
 
-    def commit(self, commitment: Commitment) -> Schedule:
-        schedule = self._schedules[commitment.plan]
-        self._schedules.clear()
-        self._known = {}
+    def hand_over(self) -> Schedule | None:
+        """The schedule that it is committed to, unless it keeps the one that it has."""
+        schedule, self._committed, self._known = self._committed, None, {}
         return schedule
+
+    def _commit(self, commitment: Commitment) -> None:
+        self._committed = self._schedules.get(commitment.plan)
+        self._schedules.clear()
 
     def numbers(self, request: PlanRequest) -> dict[str, ArrayLike]:
         if self.spec.rule_based:
             rates = rule_rates(HORIZON_PTUS)
         else:
-            horizon, forecast = self.timeline.horizon(self._day), request.day_ahead_eur_per_mwh
+            horizon, forecast = self._ptus, request.day_ahead_eur_per_mwh
             rates = self.spec.terms.steering(self.timeline, horizon, forecast, self._network_eur_per_mwh)
         return {
             **self._known,

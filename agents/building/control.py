@@ -9,8 +9,9 @@ from agents.arrays import Floats
 from agents.assets.base import Flex, Today, Units
 from agents.building.problem import BuildingSpec
 from agents.building.tariff import Rates, Terms
+from agents.flex.limits import DOWN, TOLERANCE_KW, UP
 from agents.flex.merit_order import take_cheapest_by_group
-from agents.flex.pool import DOWN, TOLERANCE_KW, UP, FlexPool
+from agents.flex.pool import FlexPool
 from agents.world.timeline import Timeline
 
 AT_ZERO_KW = 1e-4

@@ -4,26 +4,25 @@ from collections.abc import Sequence
 
 import mesa
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agents.arrays import Floats, Ints
-from agents.assets.base import Environment
-from agents.building.agent import Building, Schedule
+from agents.assets.base import Environment, Today
+from agents.building.agent import Building
 from agents.building.physics import Physics
 from agents.building.problem import BuildingSpec
-from agents.flex.pool import DOWN, UP, FlexPool
+from agents.flex.limits import DOWN, UP
 from agents.lp import SolverSettings
 from agents.lp.threads import SolverThreads
-from agents.messages.base import Post
-from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
-from agents.messages.realtime import Dispatch, FlexNow
-from agents.world.forecasts import Outlook
-
-BUILDINGS = "buildings"
-"""The sender of what the buildings report together."""
+from agents.messages.base import BUILDINGS, EVERYONE, Post
+from agents.messages.congestion import NetworkTariff
+from agents.messages.planning import Briefing, Mandate, MandateRequest, Plan, PlanRequest
+from agents.messages.realtime import Dispatch, FlexNow, FlexQuery
+from agents.world.outlook import Outlook
 
 
 class Neighbourhood:
-    persistent = ("buildings", "physics")
+    persistent = ("buildings", "physics", "network_eur_per_mwh")
 
     def __init__(
         self,
@@ -35,41 +34,87 @@ class Neighbourhood:
         workers: int,
     ) -> None:
         self.post, self._threads = post, SolverThreads(workers)
-        self.buildings = [Building(model, spec, environment.timeline, solver) for spec in specs]
+        self.buildings = [Building(model, post, spec, environment.timeline, solver) for spec in specs]
         self.physics = Physics(specs, environment)
+        self.network_eur_per_mwh = np.zeros(len(environment.timeline))
         self._by_id = {building.id: building for building in self.buildings}
         self._views: dict[str, tuple[Ints, Ints, Ints]] = {}
-        self.on_offer = ~self.physics.control.rule_based[self.physics.control.building]
-        """Per device: whether its building lets others steer it."""
-
-    def prepare(self, outlook: Outlook, peak_kw: Floats, network_eur_per_mwh: Floats) -> None:
-        for building, slots, own_peak_kw in zip(self.buildings, self.physics.slots(outlook), peak_kw, strict=True):
-            building.prepare(outlook.day, slots, own_peak_kw, network_eur_per_mwh)
-
-    def plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:
-        """HiGHS releases the GIL, so threads solve side by side. Each building has its own basis, so order is free."""
-        requests = [self.post.send(request) for request in requests]
-        return [self.post.send(plan) for plan in self._threads.map(self._plan, requests)]
-
-    def mandates(self, requests: Sequence[PlanRequest]) -> list[Mandate]:
-        return [self.post.send(self._by_id[request.recipient].mandate(self.post.send(request))) for request in requests]
-
-    def commit(self, commitments: Sequence[Commitment]) -> None:
-        schedules: dict[str, Schedule] = {c.recipient: self._by_id[c.recipient].commit(c) for c in commitments}
-        self.physics.adopt([schedules[building.id] for building in self.buildings])
+        self._slots: dict[int, tuple[Outlook, list[dict[str, ArrayLike]]]] = {}
+        self._on_offer = ~self.physics.control.rule_based[self.physics.control.building]
+        self._ordered_kw: Floats | None = None
+        post.subscribe(EVERYONE, NetworkTariff, self._note_tariff)
+        post.subscribe(BUILDINGS, Briefing, self._prepare)
+        post.subscribe_all(PlanRequest, self._plans)
+        post.subscribe_all(MandateRequest, self._mandates)
+        post.subscribe(BUILDINGS, FlexQuery, self._flex_now)
+        post.subscribe(BUILDINGS, Dispatch, self._note_dispatch)
 
     def connect(self, party: str, members: Ints, steerable_only: bool) -> np.ndarray:
         """Gives a party a view of some buildings' devices. Returns the devices' asset types."""
         control = self.physics.control
-        devices = np.flatnonzero(np.isin(control.building, members) & (self.on_offer | (not steerable_only)))
+        devices = np.flatnonzero(np.isin(control.building, members) & (self._on_offer | (not steerable_only)))
         self._views[party] = members, devices, np.searchsorted(members, control.building[devices])
         return control.asset_type[devices]
 
-    def flex_now(self, party: str, pool: FlexPool) -> FlexNow:
-        members, devices, building = self._views[party]
-        flex = FlexNow(
+    def adopt_plans(self) -> None:
+        """Hands the plans that were just committed to the assets."""
+        (outlook, _), *_ = self._slots.values()
+        schedules = [building.hand_over() for building in self.buildings]
+        if outlook.starts_now:
+            self.physics.take_over(outlook.now, schedules)
+        else:
+            self.physics.adopt(schedules)
+        self._slots.clear()
+
+    def begin_day(self, today: Today) -> None:
+        self.physics.begin_day(today, self.network_eur_per_mwh[today.ptus])
+
+    def propose(self, step: int, is_steered: bool) -> None:
+        """Each does what it would on its own. If no one `is_steered`, the room that is left need not be worked out."""
+        self.physics.propose(step, needs_flex=is_steered)
+
+    def net_kw(self) -> Floats:
+        """What the meters are about to show, after the dispatches so far."""
+        if self._ordered_kw is not None and self.physics.pool is not None and self._ordered_kw.any():
+            self.physics.pool.apply(self._ordered_kw)
+        self._ordered_kw = None
+        return self.physics.proposed_kw if self.physics.pool is None else self.physics.pool.net_kw
+
+    def run(self, step: int) -> Floats:
+        self.net_kw()
+        return self.physics.run(step)
+
+    def close(self) -> None:
+        self._threads.close()
+
+    def _note_tariff(self, tariff: NetworkTariff) -> None:
+        self.network_eur_per_mwh[tariff.first : tariff.first + len(tariff.price_eur_per_mwh)] = tariff.price_eur_per_mwh
+
+    def _prepare(self, briefing: Briefing) -> None:
+        outlook = briefing.outlook
+        if id(outlook) not in self._slots:
+            self._slots[id(outlook)] = outlook, self.physics.slots(outlook)
+        slots, peak_kw = self._slots[id(outlook)][1], self.physics.peak_before_kw(outlook)
+        standing_kw = self.physics.planned_from(outlook.now) if outlook.starts_now else None
+        for row in self._views[briefing.sender][0].tolist():
+            own_kw = None if standing_kw is None else standing_kw[row]
+            self.buildings[row].prepare(
+                outlook, slots[row], peak_kw[row], self.network_eur_per_mwh[outlook.ptus], own_kw
+            )
+
+    def _plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:
+        """HiGHS releases the GIL, so threads solve side by side. Each building has its own basis, so order is free."""
+        return self._threads.map(lambda request: self._by_id[request.recipient].plan(request), requests)
+
+    def _mandates(self, requests: Sequence[MandateRequest]) -> list[Mandate]:
+        return [self._by_id[request.recipient].mandate(request) for request in requests]
+
+    def _flex_now(self, query: FlexQuery) -> FlexNow:
+        (members, devices, building), pool = self._views[query.sender], self.physics.pool
+        assert pool is not None
+        return FlexNow(
             sender=BUILDINGS,
-            recipient=party,
+            recipient=query.sender,
             net_kw=pool.net_kw[members],
             building=building,
             up_kw=pool.room_kw[UP][devices],
@@ -77,18 +122,11 @@ class Neighbourhood:
             up_eur_per_mwh=pool.price_eur_per_mwh[UP][devices],
             down_eur_per_mwh=pool.price_eur_per_mwh[DOWN][devices],
             planned_spill_kw=pool.planned_spill_kw[devices],
+            on_offer=self._on_offer[devices],
+            generates=self.physics.control.generates[devices],
         )
-        return self.post.send(flex)
 
-    def obey(self, dispatches: Sequence[Dispatch], pool: FlexPool) -> None:
-        change_kw = np.zeros(len(pool.building))
-        for dispatch in dispatches:
-            change_kw[self._views[dispatch.sender][1]] = dispatch.change_kw
-        if change_kw.any():
-            pool.apply(change_kw)
-
-    def close(self) -> None:
-        self._threads.close()
-
-    def _plan(self, request: PlanRequest) -> Plan:
-        return self._by_id[request.recipient].plan(request)
+    def _note_dispatch(self, dispatch: Dispatch) -> None:
+        if self._ordered_kw is None:
+            self._ordered_kw = np.zeros(len(self._on_offer))
+        self._ordered_kw[self._views[dispatch.sender][1]] += dispatch.change_kw

@@ -6,22 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.arrays import Floats
-from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type
+from agents.arrays import Bools, Floats
+from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type, onward
 from agents.assets.ev.fleet import Evs
 from agents.building.agent import Schedule
 from agents.building.control import HomeControl
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.building.peak import MonthPeak
+from agents.building.problem import BuildingSpec
 from agents.building.thermal.dispatch import ThermalDispatch
+from agents.flex.limits import UNLIMITED_KW
 from agents.flex.pool import FlexPool
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import HORIZON_PTUS
 
 
 class Physics:
     """In each PTU: `propose`, then any moves on `desk`, then `run`."""
 
-    persistent = ("groups", "next_planned_kw")
+    persistent = ("groups", "peak", "plan_kw", "next_plan_kw", "next_traded_kw")
 
     def __init__(self, specs: Sequence[BuildingSpec], environment: Environment) -> None:
         self.specs, self.timeline = specs, environment.timeline
@@ -38,7 +40,13 @@ class Physics:
         self._feeding_by_chance = cars if cars and any(a.v2g and not a.has_fixed_hours for a in cars.assets) else None
         self._limited_cars = cars if cars and (self.control.connection_kw[cars.building] < UNLIMITED_KW).any() else None
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
-        self.next_planned_kw = np.zeros((len(specs), HORIZON_PTUS))
+        self.peak = MonthPeak(self.timeline, len(specs))
+        self.today: Today | None = None
+        self.plan_kw = np.zeros((len(specs), HORIZON_PTUS))
+        """The meters under today's plan as it stands."""
+        self.next_plan_kw: Floats | None = None
+        self.next_traded_kw: list[Floats] = []
+        """The noon plan: of the meters, and then of each group."""
         self.log: list[dict[str, Floats]] = []
         """Per group: today's flows, readings and totals, each (PTUs, units)."""
 
@@ -46,34 +54,72 @@ class Physics:
         """For each building, the numbers that its assets' planning constraints need."""
         by_building: list[dict[str, ArrayLike]] = [{} for _ in self.specs]
         for group in self.groups:
-            slots = group.slots(outlook)
+            is_kept = outlook.starts_now and not group.plans_again and (group.plan or group.next_plan)
+            slots = {"kept_kw": group.planned_from(outlook.now)} if is_kept else group.slots(outlook)
             for row, building, scope in _scopes(group):
                 by_building[building].update({scope + name: values[row] for name, values in slots.items()})
         return by_building
 
-    def adopt(self, schedules: Sequence[Schedule]) -> None:
-        """Hands each asset its part of tomorrow's schedule."""
-        self.next_planned_kw = np.array([schedule["net_kw"] for schedule in schedules])
-        for group in self.groups:
-            plan = {name: np.zeros((group.count, HORIZON_PTUS)) for name in ("electricity_kw", *group.planned)}
-            for row, building, scope in _scopes(group):
-                schedule = schedules[building]
-                for name, values in plan.items():
-                    if scope + name in schedule.outputs:
-                        values[row] = schedule[scope + name]
-            group.next_plan = plan
+    def peak_before_kw(self, outlook: Outlook) -> Floats:
+        """The month's peak that each building expects to have been billed for when the outlook starts."""
+        if self.today is None or outlook.starts_now:
+            is_midnight = outlook.now == self.timeline.ptus(outlook.day).start
+            return self.peak.before(outlook.day) if is_midnight else self.peak.so_far_kw
+        rest = slice(outlook.now - self.today.ptus.start, outlook.ptus.start - self.today.ptus.start)
+        return self.peak.before(outlook.day, self.plan_kw[:, rest].max(axis=1, initial=0.0))
 
-    def begin_day(self, today: Today, network_eur_per_mwh: Floats, billed_peak_kw: Floats | float = 0.0) -> None:
+    def planned_from(self, now: int) -> Floats:
+        """(buildings, horizon): the meters under the plans that stand."""
+        return onward(self.plan_kw, self.next_plan_kw, self.timeline, now)
+
+    def adopt(self, schedules: Sequence[Schedule | None]) -> None:
+        """Hands each asset its part of tomorrow's schedule, which is the one that was traded."""
+        self.next_plan_kw = _net_kw(schedules)
+        for group in self.groups:
+            group.next_plan = _plan_of(group, schedules)
+        self.next_traded_kw = [self.next_plan_kw.copy(), *(g.next_plan["electricity_kw"].copy() for g in self.groups)]
+
+    def take_over(self, now: int, schedules: Sequence[Schedule | None]) -> None:
+        """Schedules that start now replace today's and tomorrow's as far as they reach. At midnight, call it first."""
+        done = 0 if self.today is None else now - self.today.ptus.start
+        left = 0 if self.today is None else self.today.ptus.stop - now
+
+        def splice(new: Floats, rows: Bools, plan: Floats | None, next_plan: Floats | None) -> None:
+            if left and plan is not None:
+                plan[rows, done:] = new[rows, : HORIZON_PTUS - done]
+            if next_plan is not None:
+                next_plan[rows, : HORIZON_PTUS - left] = new[rows, left:]
+
+        is_new = np.array([schedule is not None for schedule in schedules])
+        splice(_net_kw(schedules), is_new, self.plan_kw, self.next_plan_kw)
+        for group in self.groups:
+            for name, values in _plan_of(group, schedules).items() if group.plans_again else ():
+                splice(values, is_new[group.building], group.plan.get(name), group.next_plan.get(name))
+        if left:
+            self._read_plans()
+
+    def begin_day(self, today: Today, network_eur_per_mwh: Floats) -> None:
+        assert self.next_plan_kw is not None
         steps = today.ptus.stop - today.ptus.start
-        self.planned_kw = self.next_planned_kw[:, :steps]
-        self.control.begin_day(self.timeline, today, network_eur_per_mwh, self.planned_kw, billed_peak_kw)
+        self.today, self._network_eur_per_mwh = today, network_eur_per_mwh
+        self.plan_kw, self.next_plan_kw = self.next_plan_kw, None
+        self.traded_kw, *self.traded_by_group_kw = (own_kw[:, :steps] for own_kw in self.next_traded_kw)
+        self.peak.begin_day(today.day)
         for group in self.groups:
             group.begin_day(today)
-        if cars := self._limited_cars:
-            cars.share_connections(self.control.connection_kw, self.planned_kw)
-        if self.thermal is not None:
-            self.thermal.begin_day(today)
+        self._read_plans()
         self.log = [{name: np.zeros((steps, group.count)) for name in _logged(group)} for group in self.groups]
+
+    def _read_plans(self) -> None:
+        assert self.today is not None
+        planned_kw = self.plan_kw[:, : self.today.ptus.stop - self.today.ptus.start]
+        self.control.begin_day(self.timeline, self.today, self._network_eur_per_mwh, planned_kw, self.peak.so_far_kw)
+        for group in self.groups:
+            group.read_plan()
+        if cars := self._limited_cars:
+            cars.share_connections(self.control.connection_kw, planned_kw)
+        if self.thermal is not None:
+            self.thermal.begin_day(self.today)
 
     def propose(self, step: int, needs_flex: bool) -> FlexPool | None:
         """Lets each building do what it would on its own. Returns the room that is left, if anyone may use it."""
@@ -86,7 +132,7 @@ class Physics:
         net_kw = self.consumption_kw(ELECTRICITY)
         if cars := self._limited_cars:
             cars.over_connection_kw = (net_kw - self.control.connection_kw)[cars.building]
-        self.pool = None
+        self.pool, self.proposed_kw = None, net_kw
         if needs_flex or self.control.must_act(step, net_kw):
             self.pool = self.control.act(step, net_kw, [group.flexibility(step) for group in self.flexible])
         return self.pool
@@ -106,7 +152,9 @@ class Physics:
                 log[f"{carrier}_kw"][step] = power_kw
             for name in (*group.readings, *group.totals):
                 log[name][step] = getattr(group, name)
-        return self.consumption_kw(ELECTRICITY)
+        net_kw = self.consumption_kw(ELECTRICITY)
+        self.peak.record(net_kw)
+        return net_kw
 
     def consumption_kw(self, carrier: str) -> Floats:
         """Of a carrier that every group has."""
@@ -122,6 +170,19 @@ class Physics:
             if name in log:
                 sums += np.bincount(group.building, log[name][:steps].sum(axis=0), len(sums))
         return sums
+
+
+def _net_kw(schedules: Sequence[Schedule | None]) -> Floats:
+    return np.array([np.zeros(HORIZON_PTUS) if own is None else own["net_kw"] for own in schedules])
+
+
+def _plan_of(group: Units[Any], schedules: Sequence[Schedule | None]) -> dict[str, Floats]:
+    plan = {name: np.zeros((group.count, HORIZON_PTUS)) for name in ("electricity_kw", *group.planned)}
+    for row, building, scope in _scopes(group):
+        for name, values in plan.items():
+            if (schedule := schedules[building]) and scope + name in schedule.outputs:
+                values[row] = schedule[scope + name]
+    return plan
 
 
 def _scopes(group: Units[Any]) -> Iterator[tuple[int, int, str]]:

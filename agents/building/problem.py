@@ -2,19 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Hub
+from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, UNIT_TYPES, Asset, Hub
 from agents.assets.thermal.base import THERMAL, Periods
 from agents.building.tariff import Rates, Terms
 from agents.lp import Problem, Statement, Vector, compile_problem
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 
-UNLIMITED_KW = 1e6
 OVER_CONNECTION_EUR_PER_KWH = 20.0
 """Dearer than discomfort and than any day-ahead price, so a plan passes its connection only when it must."""
+
+
+class KeptPlan(Asset):
+    type: str = "kept plan"
+
+    def state(self, problem: Statement, hub: Hub) -> None:
+        hub.consume(ELECTRICITY, problem.slot("kept_kw", hub.steps))
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class BuildingSpec:
     """The id of the scenario entry that this building is a copy of."""
     product_ptus: int = 1
     """The length of a day-ahead product."""
+    reacts: bool = False
+    """Whether it plans again and answers to what happens. Otherwise it carries out its plan or its rules."""
 
     @property
     def has_peak_charge(self) -> bool:
@@ -41,6 +49,11 @@ class BuildingSpec:
 
     def structure(self) -> Hashable:
         return (self.has_peak_charge, self.product_ptus, *(asset.structure() for asset in self.assets))
+
+    def for_planning_again(self) -> "BuildingSpec":
+        """The same, with a fixed flow in place of each asset that can only plan at noon."""
+        assets = tuple(own if UNIT_TYPES[own.type].plans_again else KeptPlan(id=own.id) for own in self.assets)
+        return self if assets == self.assets or not self.reacts else replace(self, assets=assets)
 
     def problem(self) -> Problem:
         return compile_problem(("building", self.structure()), self.state)

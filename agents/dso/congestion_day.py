@@ -1,16 +1,18 @@
 """The arithmetic of one day's congestion management: who is asked what, what is bought, and what then binds."""
 
+import datetime
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from agents.arrays import Bools, Floats, Ints
-from agents.building.problem import UNLIMITED_KW
-from agents.flex.pool import Bounds
+from agents.arrays import Bools, Floats
+from agents.flex.limits import UNLIMITED_KW, Limits
 from agents.lp import Solver, Statement, compile_problem, weighted_sums
-from agents.messages.congestion import DSO, FlexOffer, FlexOrder, FlexRequest, Prognosis
+from agents.messages.base import Post
+from agents.messages.congestion import DSO, FlexOffer, FlexOrder, FlexRequest, Prognosis, PrognosisRequest
 from agents.world.timeline import PTU_H
+from grids import Feeder
 
 NEGLIGIBLE_KW = 0.01
 
@@ -60,10 +62,12 @@ class Account:
         )
 
     def buy(self, volume_kw: Floats, price_eur_per_mwh: float) -> None:
+        """Per PTU. It is paid as far as the aggregator keeps its binding range."""
         self.ordered_kw = self.ordered_kw + volume_kw
         self.value_eur = self.value_eur + volume_kw * PTU_H * price_eur_per_mwh / 1000
 
-    def bind(self, lower_kw: Floats, upper_kw: Floats, below: Bools | bool, above: Bools | bool) -> None:
+    def bind(self, lower_kw: Floats, upper_kw: Floats, below: Bools | bool = True, above: Bools | bool = True) -> None:
+        """Narrows the range that it must keep, where `below` and `above` say so."""
         self.binding_lower_kw = np.maximum(self.binding_lower_kw, np.where(below, lower_kw, -np.inf))
         self.binding_upper_kw = np.minimum(self.binding_upper_kw, np.where(above, upper_kw, np.inf))
 
@@ -80,35 +84,51 @@ class Account:
         }
 
 
-class FlexMarket:
-    def __init__(
-        self, points: tuple[str, ...], bounds: Bounds, prognoses: Sequence[Prognosis], buses: Sequence[Ints]
-    ) -> None:
-        self.bounds = bounds
-        self.accounts = [Account(p, points, bounds.weights[:, own]) for p, own in zip(prognoses, buses, strict=True)]
+class CongestionDay:
+    """Tomorrow as the DSO sees it at noon: its congestion points, and an account for each aggregator."""
 
-    def update(self, prognoses: Sequence[Prognosis]) -> None:
-        for account, prognosis in zip(self.accounts, prognoses, strict=True):
+    def __init__(
+        self,
+        day: int,
+        date: datetime.date,
+        points: tuple[str, ...],
+        limits: Limits,
+        aggregators: Sequence[str],
+        feeder: Feeder,
+        post: Post,
+        solver: Solver,
+    ) -> None:
+        self.day, self.date, self.points, self.limits = day, date, points, limits
+        self._aggregators, self._post, self._solver = aggregators, post, solver
+        self.accounts = [
+            Account(own, points, limits.weights[:, [feeder.bus_index(bus) for bus in own.buses]])
+            for own in self._prognoses()
+        ]
+
+    def collect_prognoses(self) -> None:
+        """Anew, after orders have changed the plans."""
+        for account, prognosis in zip(self.accounts, self._prognoses(), strict=True):
             account.update(prognosis)
 
     def room_kw(self) -> tuple[Floats, Floats]:
         """Below and above the planned flows. Negative is a violation."""
         flow_kw = sum(account.flow_kw for account in self.accounts)
-        return flow_kw - self.bounds.lower_kw[:, None], self.bounds.upper_kw[:, None] - flow_kw
+        return flow_kw - self.limits.lower_kw[:, None], self.limits.upper_kw[:, None] - flow_kw
 
     def violated(self) -> Bools:
         """Per PTU."""
         return np.asarray((np.minimum(*self.room_kw()) < -NEGLIGIBLE_KW).any(axis=0))
 
-    def requests(self) -> list[FlexRequest]:
+    def request_offers(self) -> list[FlexOffer]:
         """Each aggregator is asked for the whole excess, so that they compete."""
         below_kw, above_kw = (np.minimum(room_kw, 0) for room_kw in self.room_kw())
         ranges = zip(self.accounts, self._ranges(), strict=True)
-        return [account.request(lower_kw - below_kw, upper_kw + above_kw) for account, (lower_kw, upper_kw) in ranges]
+        return [self._post.ask(own.request(lower - below_kw, upper + above_kw)) for own, (lower, upper) in ranges]
 
-    def buy(self, offers: Sequence[FlexOffer], solver: Solver, max_eur_per_mwh: float, when: object) -> None:
+    def buy(self, offers: Sequence[FlexOffer], max_eur_per_mwh: float) -> None:
+        """The cheapest parts of the offers that remove the violations. What is bought binds."""
         below_kw, above_kw = self.room_kw()
-        bought_kw = self._cheapest(offers, solver, max_eur_per_mwh, when)
+        bought_kw = self._cheapest(offers, max_eur_per_mwh)
         reliefs_kw = [account.weights @ own_kw for account, own_kw in zip(self.accounts, bought_kw, strict=True)]
         for account, offer, own_kw, relief_kw in zip(self.accounts, offers, bought_kw, reliefs_kw, strict=True):
             account.flow_kw = account.flow_kw + relief_kw
@@ -116,25 +136,17 @@ class FlexMarket:
         for account, relief_kw, (lower_kw, upper_kw) in zip(self.accounts, reliefs_kw, self._ranges(), strict=True):
             account.bind(lower_kw, upper_kw, (below_kw < 0) & (relief_kw > 1e-6), (above_kw < 0) & (relief_kw < -1e-6))
 
-    def call_contracts(self, price_eur_per_mwh: float) -> None:
-        """Holds each aggregator, all day, to its part of each point's capacity, pro rata to its connections.
+    def send_orders(self, standing: bool = False) -> None:
+        """Tells each aggregator what binds it, and its part of the free room.
 
-        Where others' load leaves no capacity, the limit is zero: a contract cannot demand a flow the other way.
+        A `standing` order is a contract: it gives all the room inside the binding range, also after the day.
         """
-        lowest_kw, highest_kw = np.minimum(self.bounds.lower_kw, 0), np.maximum(self.bounds.upper_kw, 0)
-        all_connections_kw = sum(account.connection_kw for account in self.accounts)
-        for account in self.accounts:
-            part = np.maximum(account.connection_kw / all_connections_kw, 1e-12)
-            lower_kw, upper_kw = part * lowest_kw[:, None], part * highest_kw[:, None]
-            beyond_kw = np.maximum(account.flow_kw - upper_kw, lower_kw - account.flow_kw)
-            account.buy(beyond_kw.max(axis=0, initial=0.0), price_eur_per_mwh)
-            account.bind(lower_kw, upper_kw, True, True)
+        ranges = [(own.binding_lower_kw, own.binding_upper_kw) for own in self.accounts] if standing else self._ranges()
+        for account, (lower_kw, upper_kw) in zip(self.accounts, ranges, strict=True):
+            self._post.send(account.order(lower_kw, upper_kw, standing))
 
-    def orders(self) -> list[FlexOrder]:
-        return [account.order(*own) for account, own in zip(self.accounts, self._ranges(), strict=True)]
-
-    def contract_orders(self) -> list[FlexOrder]:
-        return [own.order(own.binding_lower_kw, own.binding_upper_kw, is_standing=True) for own in self.accounts]
+    def _prognoses(self) -> list[Prognosis]:
+        return [self._post.ask(PrognosisRequest(sender=DSO, recipient=own, day=self.day)) for own in self._aggregators]
 
     def _ranges(self) -> list[tuple[Floats, Floats]]:
         """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""
@@ -146,9 +158,7 @@ class FlexMarket:
             for a, part in zip(self.accounts, parts, strict=True)
         ]
 
-    def _cheapest(
-        self, offers: Sequence[FlexOffer], solver: Solver, max_eur_per_mwh: float, when: object
-    ) -> list[Floats]:
+    def _cheapest(self, offers: Sequence[FlexOffer], max_eur_per_mwh: float) -> list[Floats]:
         weights = np.hstack([account.weights for account in self.accounts])
         problem = compile_problem(("flex purchase", weights.shape, weights.tobytes()), partial(state_purchase, weights))
         sizes = [len(offer.change_kw) for offer in offers]
@@ -166,5 +176,5 @@ class FlexMarket:
                 "signed_eur_per_mwh": (price + 1e-3) * np.sign(offered_kw[:, step]),
                 "max_eur_per_mwh": max_eur_per_mwh + 1.0,
             }
-            bought_kw[:, step] = solver.solve(problem, numbers, when)["change_kw"]
+            bought_kw[:, step] = self._solver.solve(problem, numbers, self.date)["change_kw"]
         return np.split(bought_kw, np.cumsum(sizes)[:-1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.arrays import Floats
-from agents.flex.pool import Bounds
+from agents.flex.limits import Limits
 from grids import Feeder, LinDistFlow
 
 
@@ -19,7 +19,7 @@ class GridRules:
 
 def congestion_points(
     feeder: Feeder, rules: GridRules, margin: float, connection_kw: Floats
-) -> tuple[tuple[str, ...], Bounds]:
+) -> tuple[tuple[str, ...], Limits]:
     """The names and bounds of each limit that the connections per bus could reach.
 
     A voltage limit is weighted in kW at the bus that moves it most.
@@ -48,5 +48,5 @@ def congestion_points(
     reach, scale = weights @ connection_kw, weights.max(axis=1)
     rows = np.flatnonzero((scale > 0) & ((reach > upper) | (-reach < lower)))
     rows = rows[np.argsort((weights[rows] > 0).sum(axis=1), kind="stable")]
-    bounds = Bounds(weights[rows] / scale[rows, None], lower[rows] / scale[rows], upper[rows] / scale[rows])
+    bounds = Limits(weights[rows] / scale[rows, None], lower[rows] / scale[rows], upper[rows] / scale[rows])
     return tuple(names[row] for row in rows), bounds

@@ -1,33 +1,11 @@
 """One PTU's devices, and the moves made with them so far. Buildings, aggregators and the DSO each keep one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
+from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest, take_cheapest_by_group
 from agents.messages.realtime import FlexNow
-
-UP, DOWN = -1.0, 1.0
-"""A direction is the sign of the change in consumption."""
-TOLERANCE_KW = 1e-6
-
-
-@dataclass(frozen=True)
-class Bounds:
-    """lower <= weights @ net <= upper, one row per limit, the ones with fewest buildings first."""
-
-    weights: Floats
-    lower_kw: Floats
-    upper_kw: Floats
-
-    def headroom_kw(self, net_kw: Floats, direction: float) -> Floats:
-        flow_kw = self.weights @ net_kw
-        return self.upper_kw - flow_kw if direction == DOWN else flow_kw - self.lower_kw
-
-    def is_violated(self, net_kw: Floats) -> bool:
-        flow_kw = self.weights @ net_kw
-        return bool(((flow_kw > self.upper_kw + TOLERANCE_KW) | (flow_kw < self.lower_kw - TOLERANCE_KW)).any())
 
 
 class FlexPool:
@@ -59,7 +37,7 @@ class FlexPool:
         if (room_kw := self.planned_spill_kw).max(initial=0.0) > TOLERANCE_KW:
             self.apply(take_cheapest_by_group(room_kw, self.cost(DOWN), self.building, np.maximum(wanted_kw, 0)))
 
-    def spill_as_planned_for(self, bounds: Bounds) -> None:
+    def spill_as_planned_for(self, bounds: Limits) -> None:
         """The same, as far as the group would pass `bounds` by exporting."""
         for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, UP) < -TOLERANCE_KW):
             room_kw = self.planned_spill_kw * (bounds.weights[row, self.building] > 0)
@@ -95,7 +73,7 @@ class FlexPool:
                 room_kw = self.room_kw[direction] * usable
                 self.apply(direction * take_cheapest_by_group(room_kw, self.cost(direction), self.building, wanted_kw))
 
-    def available_kw(self, direction: float, usable: Bools | bool = True, bounds: Bounds | None = None) -> Floats:
+    def available_kw(self, direction: float, usable: Bools | bool = True, bounds: Limits | None = None) -> Floats:
         """The most each device can move with all others moving too, inside connections and `bounds`."""
         room_kw, cost = self.room_kw[direction] * usable, self.cost(direction)
         if not room_kw.any():
@@ -116,10 +94,15 @@ class FlexPool:
         return self.apply(direction * take_cheapest(available_kw, self.cost(direction), wanted_kw))
 
     def hold(
-        self, bounds: Bounds, usable: Bools | bool, day_ahead_eur_per_mwh: float, max_premium: float = np.inf
+        self,
+        bounds: Limits,
+        usable: Bools | bool,
+        day_ahead_eur_per_mwh: float,
+        max_eur_per_mwh: float = np.inf,
+        markup_eur_per_mwh: Floats | float = 0.0,
     ) -> None:
         """Brings the group back inside `bounds`, as far as it can, at the least premium per kW of relief."""
-        if not bounds.is_violated(self.net_kw):
+        if not bounds.violated(self.net_kw):
             return
         for direction in (UP, DOWN):
             premium = self.premium(direction, day_ahead_eur_per_mwh)
@@ -128,7 +111,7 @@ class FlexPool:
                 if excess_kw > TOLERANCE_KW:
                     weight = bounds.weights[row, self.building]
                     divisor = np.where(weight > 0, weight, 1)
-                    helps = usable & (weight > 0) & (premium / divisor <= max_premium)
+                    helps = usable & (weight > 0) & (premium / divisor + markup_eur_per_mwh <= max_eur_per_mwh)
                     relief_kw = self.available_kw(direction, helps, bounds) * weight
                     # The 1 EUR makes a device that asks nothing still rank by how much it helps.
                     self.apply(direction * take_cheapest(relief_kw, (premium + 1) / divisor, excess_kw) / divisor)

@@ -9,6 +9,26 @@ DSO = "dso"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class NetworkTariff(Message):
+    """What the DSO charges on imports, from the PTU `first` on."""
+
+    first: int
+    price_eur_per_mwh: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PrognosisRequest(Message):
+    day: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StandingOffer(Message):
+    """What an aggregator adds to its devices' cost when the DSO buys from them within a PTU today."""
+
+    markup_eur_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Prognosis(Message):
     """An aggregator's planned power, one row for each bus that it has buildings on."""
 

@@ -7,7 +7,6 @@ from agents.messages.base import Message
 
 EXCHANGE = "exchange"
 TSO = "tso"
-EVERYONE = "everyone"
 LADDER_STEP_MW = 10.0
 MINUTES_PER_PTU = 15
 
@@ -116,3 +115,24 @@ class ActivatedReserves(Message):
     up_eur_per_mwh: float
     down_eur_per_mwh: float
     mid_eur_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImbalanceStatement(Message):
+    """A BRP's settled day, per PTU."""
+
+    day: int
+    error_kw: Floats
+    """How far its meters were above their plans, apart from the moves that were asked of them."""
+    shortage_premium_eur_per_mwh: Floats
+    surplus_premium_eur_per_mwh: Floats
+    """What a shortage and a surplus cost, against trading that energy day-ahead."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BalancingResult(Message):
+    """What a party's passive balancing came to on a day."""
+
+    day: int
+    moved_kwh: float
+    gain_eur: float

@@ -6,6 +6,14 @@ from agents.arrays import Floats
 from agents.building.problem import BuildingSpec
 from agents.lp import Numbers
 from agents.messages.base import Message
+from agents.world.outlook import Outlook
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Briefing(Message):
+    """An aggregator's forecasts, on which its buildings are about to plan."""
+
+    outlook: Outlook
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,6 +28,11 @@ class PlanRequest(Message):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class MandateRequest(PlanRequest):
+    """Asks for the problem itself, in place of its answer."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Plan(Message):
     """A building's schedule, with its flex offer: the range that its assets' ratings allow."""
 
@@ -30,6 +43,8 @@ class Plan(Message):
     """Of the whole horizon, with wear and discomfort, but without the price of leaving the share."""
     wholesale_eur: float
     """The part of that cost which moves with the delivery day's day-ahead prices."""
+    is_firm: bool = False
+    """Whether the building takes no share: it runs by its rules, or keeps the plan that it has."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +60,14 @@ class Commitment(Message):
     """Tells a building which of its schedules to follow."""
 
     plan: Plan
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PortfolioRequest(Message):
+    """Asks an aggregator for its schedule, and for another under each of these courses of the price."""
+
+    other_eur_per_mwh: Floats
+    """(alternatives, horizon)"""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Bools, Floats, Ints
 from agents.messages.base import Message
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlexQuery(Message):
+    """Asks the buildings what they can still move."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,6 +25,17 @@ class FlexNow(Message):
     down_eur_per_mwh: Floats
     planned_spill_kw: Floats
     """The part of `down_kw` that is generation which the plan threw away."""
+    on_offer: Bools
+    """Whether its building lets others steer it."""
+    generates: Bools
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CurveRequest(Message):
+    """A BRP's call for the upward steps below one price, and the downward steps above another."""
+
+    dearest_eur_per_mwh: float
+    cheapest_eur_per_mwh: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

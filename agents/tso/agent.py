@@ -1,16 +1,14 @@
 """The transmission system operator: it signals the imbalance, and activates reserves to remove it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import mesa
 import numpy as np
 
 from agents.arrays import Floats
-from agents.messages.base import Post
+from agents.messages.base import EVERYONE, Post
 from agents.messages.market import (
-    EVERYONE,
     EXCHANGE,
     MINUTES_PER_PTU,
     TSO,
@@ -54,6 +52,9 @@ class Tso(mesa.Agent):
         self.post, self.rules, self.forecast = post, rules, forecast
         self._day_ahead_eur_per_mwh = math.nan
         self._calls: dict[int, _Call] = {}
+        self._bids: list[ReserveBid] = []
+        post.subscribe(TSO, ReserveBid, self._bids.append)
+        post.subscribe(EVERYONE, ImbalancePrices, self._observe)
 
     def publish_signal(self, system: SystemState) -> ImbalanceSignal:
         if self.rules.perfect_signal:
@@ -65,9 +66,10 @@ class Tso(mesa.Agent):
         )
         return self.post.send(signal)
 
-    def call_reserves(self, system: SystemState, bids: Sequence[ReserveBid]) -> list[ReserveActivation]:
+    def call_reserves(self, system: SystemState) -> list[ReserveActivation]:
         """Call the feeder's bids where the country's need reaches them on the ladder. Only called bids get a reply."""
-        self._calls = {}
+        bids, self._calls = self._bids.copy(), {}
+        self._bids.clear()
         if not bids:
             return []
         delta_mw = np.array(balance_delta_mw(system.imbalance_mw, self.rules.dead_band_mw))
@@ -107,7 +109,7 @@ class Tso(mesa.Agent):
         )
         return self.post.send(activated)
 
-    def observe(self, prices: ImbalancePrices) -> None:
+    def _observe(self, prices: ImbalancePrices) -> None:
         """Learn from the PTU whose reserves were activated last."""
         self.forecast.learn(
             prices.regulation_state,

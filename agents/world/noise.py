@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from agents.arrays import Floats, Ints
 from agents.world.randomness import stream
+from agents.world.timeline import PTU_H
 
 MEMORIES_PER_CHUNK = 16
 """What is older than this many times the memory weighs 1e-7, so chunks join without a visible seam."""
@@ -33,3 +35,11 @@ def hourly_noise(seed: int, name: str, minutes: Ints, memory_h: float) -> Floats
     hours, past = np.divmod(minutes, 60)
     before, after = red_noise(seed, name, np.concatenate([hours, hours + 1]), memory_h).reshape(2, -1)
     return before + (after - before) * past / 60
+
+
+def correlated_noise(white: Floats, memory_h: float) -> Floats:
+    """Turns standard normal draws into a series of unit variance that forgets in `memory_h`, along the last axis."""
+    kept = np.exp(-PTU_H / memory_h)
+    shocks = white * np.sqrt(1 - kept**2)
+    shocks[..., 0] = white[..., 0]
+    return lfilter([1.0], [1.0, -kept], shocks)

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 from agents.assets.base import Asset
-from agents.parties import DsoSettings, Strategy
+from agents.brp.balancing import BalancingStrategy
+from agents.dso.instruments.base import CongestionInstrument
+from agents.strategy import name_of
 from market_sim.errors import InputError
 from market_sim.scenario.buildings import BuildingSettings
 from market_sim.scenario.schema import Scenario
@@ -89,14 +91,14 @@ def building_levers(scenario: Scenario, kind: str | None) -> list[Lever]:
 
 
 def market_levers(scenario: Scenario) -> list[Lever]:
-    strategies = {f"brps.{brp.id}.balancing": brp.balancing for brp in scenario.brps}
+    strategies = {f"brps.{brp.id}.balancing": name_of(brp.balancing) for brp in scenario.brps}
     groups = {"Balancing": strategies}
     if 1 < len(strategies) <= MOST_BRP_LEVERS:
-        groups = {f"Balancing: {brp.id}": {f"brps.{brp.id}.balancing": brp.balancing} for brp in scenario.brps}
-    instruments = get_args(DsoSettings.model_fields["congestion"].annotation)
+        groups = {f"Balancing: {brp.id}": {f"brps.{brp.id}.balancing": name_of(brp.balancing)} for brp in scenario.brps}
+    instruments = tuple(CongestionInstrument.known)
     return [
-        *(Lever(label, values, "text", get_args(Strategy)) for label, values in groups.items()),
-        Lever("Congestion instrument", {"dso.congestion": scenario.dso.congestion}, "text", instruments),
+        *(Lever(label, values, "text", tuple(BalancingStrategy.known)) for label, values in groups.items()),
+        Lever("Congestion instrument", {"dso.congestion": name_of(scenario.dso.congestion)}, "text", instruments),
         Lever("Copies of the feeder", {"market.copies": scenario.market.copies}, "whole"),
     ]
 

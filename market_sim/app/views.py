@@ -109,9 +109,7 @@ def programmes_view(live: LiveRun) -> list[Block]:
         "Shortage (kWh)": np.maximum(-day.imbalance_kw, 0),
     }
     sums = {name: values.sum(axis=0) * PTU_H for name, values in power_kw.items()}
-    frame = pd.DataFrame(
-        {"BRP": [brp.id for brp in brps], "Balancing": [brp.settings.balancing for brp in brps]} | sums
-    )
+    frame = pd.DataFrame({"BRP": [brp.id for brp in brps], "Balancing": [brp.strategy.type for brp in brps]} | sums)
     note = "Imbalance is programme plus adjustment less metered. The adjustment is reserve that the TSO called."
     return [*blocks, table(frame, "Today so far", note, decimals=1)]
 

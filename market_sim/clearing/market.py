@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+import mesa
 import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats
-from agents.messages.base import Post
+from agents.messages.base import EVERYONE, Post
 from agents.messages.market import (
-    EVERYONE,
     EXCHANGE,
     LADDER_STEP_MW,
     TSO,
@@ -21,6 +21,7 @@ from agents.messages.market import (
     SystemState,
 )
 from agents.tso.activation import balance_delta_mw, marginal_price
+from agents.tso.agent import BalancingRules, Tso
 from agents.tso.signal import ImbalanceForecast
 from agents.world.noise import minutes_since_epoch
 from agents.world.timeline import Timeline
@@ -29,11 +30,6 @@ from market_sim.clearing.imbalance.background import Background, behind_publishe
 from market_sim.clearing.imbalance.regulation import Settled, settle
 from market_sim.clearing.settings import MarketSettings
 from market_sim.errors import InputError
-
-if TYPE_CHECKING:
-    import mesa
-
-    from agents.tso.agent import Tso
 
 Origin = Literal["published", "synthetic"]
 PRICES = ["shortage_eur_per_mwh", "surplus_eur_per_mwh"]
@@ -81,10 +77,8 @@ class Market:
             self._ptus = range(0)
         return [self._post.send(result) for result in results]
 
-    def build_tso(self, model: "mesa.Model") -> "Tso":
+    def build_tso(self, model: mesa.Model) -> Tso:
         """The TSO, whose signal has learned from the days before the run, as far as there are prices for them."""
-        from agents.tso.agent import BalancingRules, Tso
-
         rules = BalancingRules(
             copies=self.settings.copies,
             dead_band_mw=self.settings.dead_band_mw,

@@ -220,8 +220,8 @@ def _labels(times: _Times, utc: Ints) -> str:
     like_ends = one_step_in & (clocks[:, 1] == 0)
     # In winter, the end of the first Dutch hour is also midnight in UTC.
     first_may_end = like_ends[0] if times.custom.usually_starts else one_step_in[0]
-    from_midnight = clocks[0, 0] == 0 or (not first_may_end and (clocks[:, 0] == 0).any())
-    if not times.hours_in_doubt and (from_midnight or (times.custom.usually_starts and not like_ends.any())):
+    from_start = clocks[0, 0] == 0 or (not first_may_end and (clocks[:, 0] == 0).any())
+    if not times.hours_in_doubt and (from_start or (times.custom.usually_starts and not like_ends.any())):
         return "start"
     cause = f'the times in column "{times.title}" may mark the start or the end of each interval'
     if like_ends.any():

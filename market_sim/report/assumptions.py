@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from pathlib import PureWindowsPath
 from typing import Any
 
+from agents.strategy import name_of
 from market_sim.report.formats import counted, number
 
 Summary = Mapping[str, Any]
@@ -217,11 +218,9 @@ def _tariff(tariff: Summary) -> str:
 
 
 def _brp(brp: Summary) -> str:
-    if brp["balancing"] == "none":
+    if (strategy := name_of(brp["balancing"])) == "none":
         return f"BRP {brp['id']}: no balancing."
-    return (
-        f"BRP {brp['id']}: {brp['balancing'].replace('_', '-')} balancing, keeps {brp['kept_share']:.0%} of the result."
-    )
+    return f"BRP {brp['id']}: {strategy.replace('_', '-')} balancing, keeps {brp['kept_share']:.0%} of the result."
 
 
 def _aggregator(aggregator: Summary) -> str:
@@ -229,7 +228,7 @@ def _aggregator(aggregator: Summary) -> str:
     traits = [
         f"group limit {limit_kw:,g} kW" if limit_kw is not None else "",
         "local market" if aggregator["kind"] == "local_market" else "",
-        "balances for its own account" if aggregator["balancing"] != "none" else "",
+        "balances for its own account" if name_of(aggregator["balancing"]) != "none" else "",
         "bids aFRR" if aggregator["afrr"] else "",
         f"sells {number(aggregator['fcr_kw'])} kW of FCR" if aggregator["fcr_kw"] else "",
         f"keeps {aggregator['kept_share']:.0%} of what flexibility earns",
@@ -241,7 +240,8 @@ def _grid(summary: Summary) -> str:
     feeder, scenario = summary["feeder"], summary["scenario"]
     if not feeder["branches"]:
         return "No feeder: all buildings share one bus without limits."
-    instrument = INSTRUMENTS.get(scenario["dso"]["congestion"], scenario["dso"]["congestion"])
+    name = name_of(scenario["dso"]["congestion"])
+    instrument = INSTRUMENTS.get(name, f'The DSO uses the instrument "{name}"')
     return (
         f"{counted(len(feeder['buses']), 'bus', 'buses')}, checked in each PTU by a balanced AC power flow at a power "
         f"factor of {scenario['grid']['power_factor']:g}. "

@@ -24,7 +24,12 @@ _COLUMNS = {
     "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation"),
     "Imbalance": ("imbalance",),
     "Tax and grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
+    "Flexibility": (
+        *("balancing", "afrr_energy", "afrr_penalty", "fcr_capacity", "congestion", "congestion_penalty"),
+        *("curtailment", "local_market", "local_rebate", "flex_share"),
+    ),
 }
+COLUMN_OF = {category: column for column, categories in _COLUMNS.items() for category in categories}
 _HALF_CENT = 0.005
 
 
@@ -36,9 +41,9 @@ def by_party(summary: Mapping[str, Any]) -> pd.DataFrame:
             continue
         name = summary["buildings"][party]["kind"] if own["role"] == "building" else _OUTSIDE.get(party, party)
         start = {"Party": name, "Role": ROLES.get(own["role"], "Outside"), "Count": 0}
-        row = rows.setdefault((name, own["role"]), start | dict.fromkeys([*_COLUMNS, "Flexibility", "Net"], 0.0))
+        row = rows.setdefault((name, own["role"]), start | dict.fromkeys([*_COLUMNS, "Net"], 0.0))
         for category, eur in own["by_category_eur"].items():
-            row[next((column for column, held in _COLUMNS.items() if category in held), "Flexibility")] += eur
+            row[COLUMN_OF[category]] += eur
         row["Count"] += 1
         row["Net"] += own["net_eur"]
     return pd.DataFrame(list(rows.values()))

@@ -9,7 +9,9 @@ from scipy import sparse
 
 from agents.aggregator.agent import Aggregator
 from agents.arrays import Floats
+from agents.messages.base import Message
 from agents.messages.congestion import FlexSettlement
+from agents.messages.market import TSO, ImbalanceStatement
 from agents.world.timeline import Timeline
 from grids import AcPowerFlow, NoConvergenceError
 from grids.ac import AcResult
@@ -53,8 +55,26 @@ class Outcome:
     timeline: Timeline
     day: DayLog
     ledger: Ledger
-    flex_settlements: list[FlexSettlement]
+    statements: list[Message]
     grid: AcResult
+
+    @property
+    def flex_settlements(self) -> list[FlexSettlement]:
+        return [statement for statement in self.statements if isinstance(statement, FlexSettlement)]
+
+    def imbalance_statements(self) -> list[ImbalanceStatement]:
+        day, errors_kw = self.day, (self.unintended_kw @ self.population.in_brp).T
+        return [
+            ImbalanceStatement(
+                sender=TSO,
+                recipient=brp.id,
+                day=day.number,
+                error_kw=error_kw,
+                shortage_premium_eur_per_mwh=day.shortage_eur_per_mwh - day.day_ahead_eur_per_mwh,
+                surplus_premium_eur_per_mwh=day.day_ahead_eur_per_mwh - day.surplus_eur_per_mwh,
+            )
+            for brp, error_kw in zip(self.population.brps, errors_kw, strict=True)
+        ]
 
     @cached_property
     def balancing_kw(self) -> Floats:

@@ -55,15 +55,12 @@ def versions() -> dict[str, str]:
 
 def _foresight(setup: Scenario) -> list[str]:
     """Each way in which agents were allowed to see the future, in words."""
-    forecast = setup.forecast
-    granted = {
-        "Day-ahead prices were forecast perfectly.": forecast.prices == "perfect",
-        "The weather was forecast perfectly.": forecast.weather == "perfect",
-        "The weather forecast was the real weather plus a random error.": forecast.weather == "service",
-        "Demand was forecast perfectly.": forecast.demand == "perfect",
-        "Each PTU's imbalance prices were known as it began.": setup.market.signal == "perfect",
-    }
-    return [words for words, applies in granted.items() if applies]
+    sentences = [
+        f"For {party}: {words}" if party else words
+        for party, forecast in setup.forecasts_by_party().items()
+        for words in forecast.foresight()
+    ]
+    return sentences + ["Each PTU's imbalance prices were known as it began."] * (setup.market.signal == "perfect")
 
 
 def _feeder(feeder: Feeder) -> dict[str, Any]:

@@ -141,9 +141,11 @@ def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
     count, first = sum(group.count for group in groups), 0
     flows_kw = {name: np.zeros((steps, count)) for name in ("electricity", "planned_electricity")}
     readings: dict[str, Floats] = {}
-    for group, log in zip(groups, population.physics.log, strict=True):
+    for group, log, traded_kw in zip(
+        groups, population.physics.log, population.physics.traded_by_group_kw, strict=True
+    ):
         own, first = slice(first, first + group.count), first + group.count
-        flows_kw["planned_electricity"][:, own] = group.plan["electricity_kw"][:, :steps].T
+        flows_kw["planned_electricity"][:, own] = traded_kw[:, :steps].T
         for carrier in group.flow_kw:
             flows_kw.setdefault(carrier, np.zeros((steps, count)))[:, own] = log[f"{carrier}_kw"][:steps]
         for name in group.readings:

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
-from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -19,10 +17,11 @@ from pydantic import (
     model_validator,
 )
 
-from agents.assets.base import ASSET_TYPES, GAS, Asset
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.assets.base import ASSET_TYPES, GAS, Asset, known_asset_type
+from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Tariff, Terms
-from agents.parties import known_asset_type
+from agents.flex.limits import UNLIMITED_KW
+from agents.plugins import load_plugins
 from agents.settings import Id, Positive, Settings
 from agents.world.randomness import stream
 from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
@@ -31,16 +30,10 @@ MAX_BUILDINGS = 100_000
 MAX_ASSETS = 500
 
 
-@cache
-def _load_plugins() -> None:
-    for plugin in entry_points(group="market_sim.assets"):
-        plugin.load()
-
-
 def _as_its_type(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, dict):
         return value
-    _load_plugins()
+    load_plugins()
     if not isinstance(value.get("type"), str):
         raise ValueError(f"an asset needs a type, one of {', '.join(sorted(ASSET_TYPES))}")
     return ASSET_TYPES[known_asset_type(value["type"])].model_validate(value, context=info.context)
@@ -137,6 +130,7 @@ class BuildingSettings(Settings):
                 bus=self.bus[index % len(self.bus)] if self.bus else None,
                 connection_kw=self.connection_kw or UNLIMITED_KW,
                 rule_based=(self.control or control) == "rule_based",
+                reacts=(self.control or control) == "optimised",
                 terms=terms,
                 assets=tuple(self._sized(asset, seed, name) for asset in assets),
                 kind=self.id,

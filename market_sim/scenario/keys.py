@@ -10,8 +10,10 @@ import numpy as np
 
 from market_sim.errors import InputError
 
-INHERITED = ("tariff", "objective")
-"""Tables that a building takes from the scenario until it has its own."""
+INHERITED = ("tariff", "objective", "forecast")
+"""Tables that a party takes from the scenario until it has its own."""
+STRATEGIES = ("balancing", "offers", "congestion", "prices", "weather", "demand")
+"""Keys that hold a name, or a table of that name and its parameters."""
 
 
 def parse_value(text: str) -> Any:
@@ -53,6 +55,8 @@ def _set(table: Any, resolved: Any, rest: str, value: Any, key: str, top: dict[s
             table[name] = deepcopy(value)
         return True
     inner = resolved.get(name) if isinstance(resolved, dict) else None
+    if name in STRATEGIES and not key.startswith("data.") and isinstance(chosen := table.get(name, inner), str):
+        table[name], inner = {"type": chosen}, None
     if table.get(name) is None:
         inherited = top.get(name) if name in INHERITED else None
         table[name] = deepcopy(inner if isinstance(inner, list) else inherited or {})

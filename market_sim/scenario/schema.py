@@ -10,11 +10,14 @@ from typing import Annotated, Any, Literal, Self
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
+from agents.aggregator.settings import AggregatorSettings
+from agents.brp.settings import BrpSettings
 from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Tariff, Terms
+from agents.dso.settings import DsoSettings
 from agents.lp import SolverSettings
-from agents.parties import AggregatorSettings, BrpSettings, DsoSettings
 from agents.settings import Settings, Timezone
+from agents.tso.settings import TsoSettings
 from agents.world.data_file import DataFile
 from agents.world.forecasts import ForecastSettings
 from market_sim.clearing.settings import MarketSettings
@@ -81,6 +84,8 @@ class Scenario(Settings):
     """The clock of delivery days, tariffs and habits."""
     control: Literal["optimised", "rule_based"] = "optimised"
     """Whether buildings follow a least-cost plan, or simple rules and no one's requests."""
+    replan_hours: list[Annotated[float, Field(ge=0, lt=24, multiple_of=0.25)]] = Field(default_factory=list)
+    """The hours of the clock at which optimised buildings plan again, from their real state."""
     location: Location | None = None
     """By default that of the weather file, or else De Bilt."""
     data: DataSettings = DataSettings()
@@ -88,6 +93,7 @@ class Scenario(Settings):
     market: MarketSettings = MarketSettings()
     grid: GridSettings = GridSettings()
     dso: DsoSettings = DsoSettings()
+    tso: TsoSettings = TsoSettings()
     tariff: Tariff = Tariff()
     objective: Objective = Objective()
     emissions: Emissions = Emissions()
@@ -145,6 +151,23 @@ class Scenario(Settings):
         )
         product_ptus = self.market.product_minutes // 15
         return [spec if spec.rule_based else replace(spec, product_ptus=product_ptus) for spec in specs]
+
+    def aggregator_settings(self) -> list[AggregatorSettings]:
+        """In the order of their ids, each with its BRP, its markup and the TSO's terms filled in."""
+        terms = self.tso.model_dump(exclude_none=True)
+        return [
+            own.model_copy(
+                update={"brp": self.brps[0].id, "markup_eur_per_mwh": self.dso.markup_eur_per_mwh}
+                | own.model_dump(include={"brp", "markup_eur_per_mwh"}, exclude_none=True)
+                | terms
+            )
+            for own in sorted(self.aggregators, key=lambda settings: settings.id)
+        ]
+
+    def forecasts_by_party(self) -> dict[str, ForecastSettings]:
+        """The scenario's own under an empty name, and those of each party that has its own."""
+        parties: list[BrpSettings | AggregatorSettings] = [*self.brps, *self.aggregators]
+        return {"": self.forecast} | {own.id: own.forecast for own in parties if own.forecast is not None}
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys set, such as `{"brps.north.balancing": "two_way"}`. `*` matches every entry."""

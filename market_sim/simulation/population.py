@@ -5,18 +5,20 @@ import numpy as np
 
 from agents.aggregator.agent import Aggregator
 from agents.aggregator.coordination import Coordinator
+from agents.aggregator.group_limits import GroupLimits
 from agents.aggregator.real_time import ControlRoom
+from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Ints
 from agents.assets.base import AssetError
 from agents.assets.electric.battery import Batteries
 from agents.brp.agent import Brp
 from agents.building.neighbourhood import Neighbourhood
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.building.problem import BuildingSpec
 from agents.dso.agent import Dso
 from agents.dso.congestion_points import GridRules
 from agents.lp import Solver
 from agents.messages.base import Post
-from agents.parties import AggregatorSettings
+from agents.world.forecasts import Forecasts, World
 from grids import Feeder, GridError
 from market_sim.clearing.market import Market
 from market_sim.clearing.settlement.parties import Parties
@@ -28,7 +30,7 @@ FCR_HOURS = 0.25
 
 
 class Population(Parties):
-    persistent = ("neighbourhood", "aggregators", "brps", "dso", "tso")
+    persistent = ("neighbourhood", "aggregators", "brps", "dso", "tso", "forecasts")
 
     def __init__(self, model: mesa.Model, post: Post, inputs: Inputs, market: Market, workers: int) -> None:
         scenario, timeline = inputs.scenario, inputs.timeline
@@ -42,17 +44,26 @@ class Population(Parties):
             raise InputError(f"{scenario.name}: {error}") from None
         self.physics = self.neighbourhood.physics
 
-        self.brps = [Brp(model, post, settings, timeline) for settings in sorted(scenario.brps, key=lambda s: s.id)]
-        owner = np.array([spec.aggregator for spec in self.specs], dtype=object)
-        self.members = {s.id: np.flatnonzero(owner == s.id) for s in scenario.aggregators}
+        world = World(timeline, scenario.seed, inputs.weather, lambda: market.day_ahead_eur_per_mwh, market.foresee)
+        by_party = {name: Forecasts(own, world, name) for name, own in scenario.forecasts_by_party().items()}
+        self.forecasts = [by_party[name] for name in sorted(by_party)]
+
+        def forecasts_of(*parties: str | None) -> Forecasts:
+            return next(by_party[name] for name in (*parties, "") if name in by_party)
+
+        listed, owner = scenario.aggregator_settings(), np.array([spec.aggregator for spec in self.specs], dtype=object)
+        self.members = {own.id: np.flatnonzero(owner == own.id) for own in listed}
         self.fcr_kw = np.zeros(len(self.specs))
-        listed = sorted(scenario.aggregators, key=lambda settings: settings.id)
         for settings in listed:
             if settings.fcr_kw and not len(self.members[settings.id]):
                 raise InputError(f"{scenario.name}: aggregators.{settings.id}.fcr_kw is set, but it has no buildings")
-        self.aggregators = [self._aggregator(settings) for settings in listed if len(self.members[settings.id])]
-        self.portfolio = {brp.id: [a for a in self.aggregators if a.brp == brp.id] for brp in self.brps}
-        self.balances = {brp.id: brp.settings.balancing != "none" for brp in self.brps}
+        self.aggregators = [self._aggregator(s, forecasts_of(s.id, s.brp)) for s in listed if len(self.members[s.id])]
+        brps = sorted(scenario.brps, key=lambda settings: settings.id)
+        self.portfolio = {brp.id: [a for a in self.aggregators if a.brp == brp.id] for brp in brps}
+        self.brps = [
+            Brp(model, post, s, timeline, scenario.seed, forecasts_of(s.id), [a.id for a in self.portfolio[s.id]])
+            for s in brps
+        ]
         self.in_brp = np.zeros((len(self.specs), len(self.brps)))
         for column, brp in enumerate(self.brps):
             for aggregator in self.portfolio[brp.id]:
@@ -62,11 +73,13 @@ class Population(Parties):
         if grid.background_load and not (self.feeder.nominal_kw.any() or self.feeder.nominal_kvar.any()):
             raise InputError(f"{scenario.name}: grid.background_load scales the feeder's spot loads, and it has none")
         rules = GridRules(grid.min_voltage_pu, grid.max_voltage_pu, grid.power_factor, grid.background_load)
-        self.dso = Dso(
-            model, post, scenario.dso, timeline, self.feeder, rules, self.bus_of_building, self.connection_kw
-        )
-        if self.dso.sends_orders and scenario.dso.congestion == "capacity_limit" and len(self.aggregators) > 1:
-            self._refuse_unsized_connections()
+        register = self.bus_of_building, self.connection_kw, {own.id: self.members[own.id] for own in self.aggregators}
+        self.dso = Dso(model, post, scenario.dso, timeline, scenario.seed, self.feeder, rules, *register)
+        try:
+            if self.dso.points:
+                self.dso.instrument.check({spec.kind: spec.connection_kw for spec in self.specs}, len(self.aggregators))
+        except ValueError as error:
+            raise InputError(f"{scenario.name}: {error}") from None
         self.neighbourhood.connect(self.dso.id, np.arange(len(self.specs)), steerable_only=False)
         self.tso = market.build_tso(model)
         self.roles = {
@@ -81,28 +94,18 @@ class Population(Parties):
         own = [agent.solver for agent in (*self.neighbourhood.buildings, *self.brps, self.dso)]  # type: ignore[attr-defined]
         return own + [aggregator.coordinator.solver for aggregator in self.aggregators]
 
-    def _aggregator(self, settings: AggregatorSettings) -> Aggregator:
-        scenario, members = self._inputs.scenario, self.members[settings.id]
-        settings = settings.model_copy(update={"brp": settings.brp or scenario.brps[0].id})
-        rule = settings if settings.independent else next(brp for brp in scenario.brps if brp.id == settings.brp)
+    def _aggregator(self, settings: AggregatorSettings, forecasts: Forecasts) -> Aggregator:
+        scenario, timeline, members = self._inputs.scenario, self._inputs.timeline, self.members[settings.id]
+        post, seed, copies = self._post, scenario.seed, max(scenario.market.copies, 1)
+        supplier = next(brp for brp in scenario.brps if brp.id == settings.brp)
         device_types = self.neighbourhood.connect(settings.id, members, steerable_only=True)
-        copies = max(scenario.market.copies, 1)
-        room = ControlRoom(self._post, settings, rule, self.connection_kw[members], device_types, copies)
+        room = ControlRoom(post, settings, supplier, seed, self.connection_kw[members], device_types, copies)
         solver = Solver(f"aggregator {settings.id}", scenario.solver)
-        coordinator = Coordinator(settings, [self.specs[index] for index in members], self.neighbourhood, solver)
-        buses = [self.feeder.buses[bus] for bus in self.bus_of_building[members]]
+        coordinator = Coordinator(settings, [self.specs[index].id for index in members], post, solver)
+        limits = GroupLimits(settings, timeline, [self.feeder.buses[bus] for bus in self.bus_of_building[members]])
         if settings.fcr_kw:
             self._hold_back_fcr(settings, members)
-        return Aggregator(self._model, self._post, settings, self._inputs.timeline, coordinator, room, buses)
-
-    def _refuse_unsized_connections(self) -> None:
-        """One unlimited connection among limited ones would win its aggregator all capacity."""
-        unsized = self.connection_kw >= UNLIMITED_KW
-        if unsized.any() and not unsized.all():
-            raise InputError(
-                f"{self._inputs.scenario.name}: buildings.{self.specs[unsized.argmax()].kind}.connection_kw is "
-                "missing: capacity_limit divides capacity by connection size, so give it for all buildings or for none"
-            )
+        return Aggregator(self._model, post, settings, timeline, seed, forecasts, coordinator, room, limits)
 
     def _hold_back_fcr(self, settings: AggregatorSettings, members: Ints) -> None:
         """Spreads the capacity over the steerable batteries, pro rata to their power."""

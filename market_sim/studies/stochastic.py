@@ -18,7 +18,7 @@ from agents.world.weather import Weather
 from market_sim.errors import InputError
 from market_sim.results.study import Progress, Study, StudyFolder, Ticker, penalty_notes
 from market_sim.scenario.loading import ScenarioLike, load_scenario
-from market_sim.studies.planner.limits import Limit, places, shared_limits
+from market_sim.studies.planner.limits import PricedLimit, places, shared_limits
 from market_sim.studies.planner.pages import stochastic_page
 from market_sim.studies.planner.period import Member, Period, mean_slots, merged
 from market_sim.studies.planner.schedule import JointSchedule, totals
@@ -100,7 +100,7 @@ class _Tree:
     """net[branch, t] = purchase[t] + shortage[branch, t] - surplus[branch, t]"""
 
     def __init__(
-        self, period: Period, branches: list[WeatherOutcome], limits: list[Limit], premiums: tuple[float, float]
+        self, period: Period, branches: list[WeatherOutcome], limits: list[PricedLimit], premiums: tuple[float, float]
     ) -> None:
         self.period, self.joint = period, Joint(f'the purchase for "{period.scenario.name}"')
         self.schedules = [_schedule(self.joint, period, branch.members, limits) for branch in branches]
@@ -137,7 +137,11 @@ class _Tree:
 
 
 def _solve(
-    period: Period, branches: list[WeatherOutcome], limits: list[Limit], premiums: tuple[float, float], ticker: Ticker
+    period: Period,
+    branches: list[WeatherOutcome],
+    limits: list[PricedLimit],
+    premiums: tuple[float, float],
+    ticker: Ticker,
 ) -> list[Result]:
     tree = _Tree(period, branches, limits, premiums)
     full = tree.solve(None)
@@ -157,7 +161,7 @@ def _solve(
     return [tree.settled(result) for result in (full, two_stage, mean_value)]
 
 
-def _mean_purchase_kw(period: Period, branches: list[WeatherOutcome], limits: list[Limit]) -> Floats:
+def _mean_purchase_kw(period: Period, branches: list[WeatherOutcome], limits: list[PricedLimit]) -> Floats:
     chances, joint = np.array([branch.probability for branch in branches]), Joint("the plan for the mean outcome")
     members = [
         dataclasses.replace(alike[0], slots=mean_slots([member.slots for member in alike], chances))
@@ -168,7 +172,7 @@ def _mean_purchase_kw(period: Period, branches: list[WeatherOutcome], limits: li
     return joint.value(schedule.net_kw)
 
 
-def _schedule(joint: Joint, period: Period, members: list[Member], limits: list[Limit]) -> JointSchedule:
+def _schedule(joint: Joint, period: Period, members: list[Member], limits: list[PricedLimit]) -> JointSchedule:
     schedule = JointSchedule(joint, period, members, limits)
     schedule.refill_stores()
     return schedule

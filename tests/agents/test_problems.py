@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import linprog
 
 import market_sim as ms
-from agents.aggregator.shares import Limits, Offers, shares_from_offers
-from agents.brp.balancing import deviation_kw
+from agents.aggregator.shares import Offers, shares_from_offers
+from agents.brp.balancing import BalancingStrategy, Position
 from agents.brp.nomination import nomination_numbers, state_nomination
+from agents.flex.limits import Limits
 from agents.flex.merit_order import take_cheapest, take_cheapest_by_group
 from agents.lp import Problem, Solver, solve_plain, total
 from agents.messages.market import ImbalanceSignal
-from agents.parties import Balancing
 
 
 @pytest.fixture(scope="module")
@@ -114,9 +114,8 @@ def test_a_deviation_is_the_most_profitable_one(seed, strategy):
         b_eq=[position],
         bounds=[*((0, kw) for kw in (*up[0], *down[0])), (0, most_long), (0, most_short)],
     ).x
-    assert deviation_kw(Balancing(balancing=strategy), signal, position, up, down) == pytest.approx(
-        best[4:8].sum() - best[:4].sum()
-    )
+    known = Position(signal, 100, 0, np.array([position]), 0, *up, *down)
+    assert BalancingStrategy.known[strategy]().change_kw(known) == pytest.approx(best[4:8].sum() - best[:4].sum())
 
 
 def test_the_stacked_plans_of_houseboats_cost_no_more_than_shares_and_no_less_than_free_ones():

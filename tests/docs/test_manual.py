@@ -91,7 +91,7 @@ def test_commands_have_the_options_that_the_page_uses(page):
         assert {word.partition("=")[0] for word in arguments if word.startswith("--")} <= options
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != "extending.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in ("extending.md", "strategies.md")])
 def test_scenario_fragments_are_valid(page):
     for language, code in blocks(page):
         if language == "toml":

@@ -137,7 +137,7 @@ def test_the_electrolyser_makes_its_hydrogen(control, check_books):
     plant = {"type": "electrolyser", "power_kw": 400, "tank_kg": 50, "demand_kg_per_h": 1}
     beside = [{"type": "pv", "peak_kw": 300}, {"type": "battery", "capacity_kwh": 100, "power_kw": 50}]
     building = {"id": "plant", "connection_kw": 500, "assets": [plant, *beside]}
-    run = ms.run({"days": 3, "control": control, "buildings": [building]})
+    run = ms.run({"days": 3, "control": control, "replan_hours": [0, 9.5, 15], "buildings": [building]})
     check_books(run)
     own = run.table("assets", type="electrolyser")
     assert run.kpis["delivered_hydrogen_kg"] == pytest.approx(0, abs=1e-6)

@@ -19,13 +19,13 @@ from agents.assets.base import (
     Units,
     previous,
 )
-from agents.assets.ev.fleet import Ev
+from agents.assets.ev.asset import Ev
 from agents.assets.ev.habits import DRAWS
-from agents.assets.ev.sessions import Cars, Sessions, from_midnight, rest_of
+from agents.assets.ev.sessions import Cars, Sessions, from_start, until_start
 from agents.assets.ev.steering import prices_ahead
 from agents.lp import Statement
 from agents.settings import Fraction, Hour, Positive
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.randomness import stream
 from agents.world.timeline import PTU_H
 
@@ -89,6 +89,7 @@ class Appliance(Asset):
 
 
 class Appliances(Units[Appliance], of=Appliance):
+    plans_again = True
     totals = ("appliance_cycles",)
     level_slots = ("least_owed_kwh", "most_owed_kwh")
     persistent = (*Units.persistent, "waiting", "running_ptus", "closes")
@@ -119,20 +120,26 @@ class Appliances(Units[Appliance], of=Appliance):
         if not outlook.knows_demand:
             pool = {name: values * self._chance[:, None] for name, values in pool.items()}
         if not self.plan:
-            return from_midnight(pool, None)
+            return from_start(pool, None)
         unit = np.flatnonzero((self.closes > first) & (self.waiting > 0))
         loaded = Sessions(unit, np.full_like(unit, first), self.closes[unit], self.parameter("cycle_kwh")[unit])
+        if outlook.starts_now:
+            unit, left = np.flatnonzero(self.running_ptus), self.running_ptus[self.running_ptus > 0]
+            running = Sessions(unit, np.full_like(unit, first), first + left, left * self._real.stores_kwh[unit])
+            loaded = Sessions.join([loaded, running])
         pool = {name: values + pool[name] for name, values in cycles.pool(loaded, first, stop).items()}
-        return from_midnight(pool, self.plan["electricity_kw"][:, rest_of(self.today, first)])
+        return from_start(pool, until_start(self, outlook, "electricity_kw"))
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
-        planned = self.plan["electricity_kw"] / self._power_kw[:, None]
-        self._prices = prices_ahead(self.timeline, today, planned.shape[1])
-        self._cost = self._over_a_cycle(np.broadcast_to(self._prices, planned.shape))
-        self._merit = np.nan_to_num(self._over_a_cycle(planned).round(4) * PLAN_OVER_PRICE - self._cost, nan=-np.inf)
         self._loads = self._real.arriving_on(today.day)
         self._load_ptus = set(self._loads.arrives.tolist())
+
+    def read_plan(self) -> None:
+        planned = self.plan["electricity_kw"] / self._power_kw[:, None]
+        self._prices = prices_ahead(self.timeline, self.today, planned.shape[1])
+        self._cost = self._over_a_cycle(np.broadcast_to(self._prices, planned.shape))
+        self._merit = np.nan_to_num(self._over_a_cycle(planned).round(4) * PLAN_OVER_PRICE - self._cost, nan=-np.inf)
 
     def propose(self, step: int) -> None:
         ptu = self.today.ptus.start + step

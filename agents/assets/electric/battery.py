@@ -15,13 +15,12 @@ from agents.assets.base import (
     Flex,
     Hub,
     Placed,
-    Today,
     Units,
     previous,
 )
 from agents.lp import Statement
 from agents.settings import Efficiency, Fraction, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 AT_BOUND_KWH = 1e-4
@@ -68,6 +67,7 @@ class Battery(Asset):
 
 
 class Batteries(Units[Battery], of=Battery):
+    plans_again = True
     planned = ("level_kwh",)
     readings = ("level_kwh",)
     totals = ("wear_eur", "battery_cycles")
@@ -102,9 +102,8 @@ class Batteries(Units[Battery], of=Battery):
             "start_kwh": self.at_midnight(outlook, "level_kwh", self.level_kwh, self.lowest_kwh, self.highest_kwh),
         }
 
-    def begin_day(self, today: Today) -> None:
-        super().begin_day(today)
-        prices = today.day_ahead_eur_per_mwh
+    def read_plan(self) -> None:
+        prices = self.today.day_ahead_eur_per_mwh
         level, power = self.plan["level_kwh"][:, : len(prices)], self.plan["electricity_kw"][:, : len(prices)]
         self._target_kw = np.where(self.rule_based[:, None], 0.0, power)
         # Energy taken out now is missed when the plan next runs empty; energy put in saves a purchase when it fills.

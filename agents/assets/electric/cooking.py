@@ -10,7 +10,7 @@ from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, Asset, Environment, Hub, Placed, Today, Units
 from agents.lp import Statement
 from agents.settings import Hour, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.randomness import stream
 from agents.world.timeline import HISTORY_DAYS, PTU_H
 
@@ -45,6 +45,8 @@ class Cooking(Asset):
 
 
 class Kitchens(Units[Cooking], of=Cooking):
+    plans_again = True
+
     def __init__(self, placed: Sequence[Placed[Cooking]], environment: Environment) -> None:
         super().__init__(placed, environment)
         self._uses = {carrier: np.array([carrier in a.carriers() for a in self.assets]) for carrier in self.flow_kw}

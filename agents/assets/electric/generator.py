@@ -8,7 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Today, Units
 from agents.lp import Statement
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 
@@ -28,6 +28,7 @@ AnyGenerator = TypeVar("AnyGenerator", bound=Generator)
 
 
 class Generators(Units[AnyGenerator]):
+    plans_again = True
     planned = ("spill_kw",)
     totals = ("generated_kwh", "spilled_kwh")
     shifts_energy = False

@@ -10,7 +10,7 @@ from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Place
 from agents.building.tariff import between
 from agents.lp import Statement
 from agents.settings import Fraction, Hour, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 
@@ -52,6 +52,7 @@ class Lighting(Asset):
 
 
 class Lights(Units[Lighting], of=Lighting):
+    plans_again = True
     planned = ("dimmed_kw",)
     totals = ("dimmed_kwh",)
     shifts_energy = False
@@ -77,6 +78,8 @@ class Lights(Units[Lighting], of=Lighting):
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
         self._wanted_kw = self.wanted_kw(today.ptus, today.weather)
+
+    def read_plan(self) -> None:
         dimmed_kw, lit_kw = (self.plan[name][:, : self._wanted_kw.shape[1]] for name in ("dimmed_kw", "electricity_kw"))
         self._planned_kw = self._wanted_kw * (1 - dimmed_kw / np.maximum(dimmed_kw + lit_kw, 1e-9))
 

@@ -11,8 +11,9 @@ from agents.assets.base import ELECTRICITY, Asset, Environment, Hub, Placed, Tod
 from agents.lp import Statement
 from agents.settings import NonNegative
 from agents.world.data_file import DataFile
-from agents.world.forecasts import Outlook, correlated_noise
 from agents.world.load_profiles import Profile, standard_shape
+from agents.world.noise import correlated_noise
+from agents.world.outlook import Outlook
 from agents.world.randomness import stream
 from agents.world.timeline import HISTORY_DAYS, PTU_H
 
@@ -56,6 +57,7 @@ class Load(Asset):
 
 
 class Loads(Units[Load], of=Load):
+    plans_again = True
     totals = ("load_kwh",)
 
     def __init__(self, placed: Sequence[Placed[Load]], environment: Environment) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import model_validator
 
 from agents.arrays import Floats
-from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Today, Units, previous
+from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Units, previous
 from agents.assets.electric.battery import price_at_next
 from agents.lp import Statement
 from agents.settings import NonNegative, Positive
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 SPOILAGE_EUR_PER_KWH = 10.0
@@ -70,6 +70,7 @@ class Refrigeration(Asset):
 
 
 class Refrigerators(Units[Refrigeration], of=Refrigeration):
+    plans_again = True
     planned = ("offset_k",)
     readings = ("temperature_c",)
     totals = ("refrigeration_violation_kh",)
@@ -97,9 +98,8 @@ class Refrigerators(Units[Refrigeration], of=Refrigeration):
             "start_k": self._expected_offset_k(outlook, half_band_k),
         }
 
-    def begin_day(self, today: Today) -> None:
-        super().begin_day(today)
-        prices = today.day_ahead_eur_per_mwh
+    def read_plan(self) -> None:
+        prices = self.today.day_ahead_eur_per_mwh
         planned_kw = self.plan["electricity_kw"][:, : len(prices)]
         self._target_k = self.plan["offset_k"] * ~self.rule_based[:, None]
         self._target_k = np.minimum(self._target_k, self._half_band_k[:, None])
@@ -131,6 +131,6 @@ class Refrigerators(Units[Refrigeration], of=Refrigeration):
 
     def _expected_offset_k(self, outlook: Outlook, half_band_k: Floats) -> Floats:
         """It steers toward its planned temperature, so by midnight it is there."""
-        if not self.plan:
+        if not self.plan or outlook.starts_now:
             return self.offset_k
         return np.maximum(self.plan["offset_k"][:, outlook.ptus.start - self.today.ptus.start - 1], -half_band_k)

@@ -6,18 +6,17 @@ should leave owed nothing.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
-from agents.assets.base import Today
+from agents.assets.base import Units
+from agents.assets.ev.asset import Ev
 from agents.assets.ev.habits import HABITS, energy_kwh
-from agents.world.forecasts import is_working_day
+from agents.world.days import is_working_day
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H, Timeline
-
-if TYPE_CHECKING:
-    from agents.assets.ev.fleet import Ev
 
 LONGEST_STAY_DAYS = 2
 """A session ends at most this many days after the day on which it starts."""
@@ -47,7 +46,7 @@ class Cars:
 
     def __init__(
         self,
-        fleets: Sequence["Ev"],
+        fleets: Sequence[Ev],
         rule_based: Bools,
         rows: Sequence[int],
         timeline: Timeline,
@@ -176,12 +175,15 @@ class Cars:
         return Sessions(np.arange(len(self.fleet)), arrives, leaves, owed_kwh)[comes]
 
 
-def rest_of(today: Today, now: int) -> slice:
-    return slice(now - today.ptus.start, today.ptus.stop - today.ptus.start)
+def until_start(units: Units[Any], outlook: Outlook, output: str) -> Floats | None:
+    """What today's plan holds between now and the start of the outlook."""
+    if not units.plan or outlook.starts_now:
+        return None
+    return units.plan[output][:, outlook.now - units.today.ptus.start : outlook.ptus.start - units.today.ptus.start]
 
 
-def from_midnight(pool: dict[str, Floats], planned_kw: Floats | None) -> dict[str, Floats]:
-    """The slots of a pool that starts now, if it stores `planned_kw` until midnight as far as its limits allow."""
+def from_start(pool: dict[str, Floats], planned_kw: Floats | None) -> dict[str, Floats]:
+    """The slots of a pool that starts now, if it stores `planned_kw` until the outlook starts, within its limits."""
     owed_kwh, before = np.zeros(len(pool["arriving_kw"])), 0 if planned_kw is None else planned_kw.shape[1]
     for ahead, stored_kw in enumerate(() if planned_kw is None else planned_kw.T):
         owed_kwh = owed_kwh + (pool["arriving_kw"][:, ahead] - stored_kw) * PTU_H

@@ -5,7 +5,7 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.assets.base import Today
 from agents.assets.ev.sessions import Cars
-from agents.world.forecasts import by_quarter
+from agents.world.days import by_quarter
 from agents.world.timeline import Timeline
 
 NEGLIGIBLE = 1e-6

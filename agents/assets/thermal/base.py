@@ -145,7 +145,9 @@ AnyThermal = TypeVar("AnyThermal", bound=ThermalAsset)
 
 
 class ThermalUnits(Units[AnyThermal]):
-    """Their flows are set by the building's `Plant`, after `propose`."""
+    """Their flows are set by the building's `ThermalDispatch`, after `propose`."""
+
+    plans_again = True
 
     def __init__(self, placed: Sequence[Placed[AnyThermal]], environment: Environment) -> None:
         super().__init__(placed, environment)

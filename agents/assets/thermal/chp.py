@@ -15,7 +15,7 @@ from agents.assets.thermal.converter import Converter, ElectricConverters
 from agents.assets.thermal.heat_pump import HeatPump
 from agents.lp import Statement
 from agents.settings import Efficiency, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 

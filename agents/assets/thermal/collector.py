@@ -12,7 +12,7 @@ from agents.assets.thermal.boilers import Served
 from agents.assets.thermal.converter import FREE, Converter, Converters
 from agents.lp import Statement
 from agents.settings import Efficiency, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 

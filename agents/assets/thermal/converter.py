@@ -9,7 +9,7 @@ from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Environment, Flex, Hub, Placed
 from agents.assets.thermal.base import COOLING, HEAT, THERMAL, Periods, ThermalAsset, ThermalUnits, used_by
 from agents.lp import Statement, Vector
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 FREE = 0

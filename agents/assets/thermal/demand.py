@@ -29,8 +29,8 @@ from agents.assets.thermal.base import (
 from agents.lp import Statement
 from agents.settings import Efficiency, Fraction, NonNegative, Positive
 from agents.world.data_file import DataFile
-from agents.world.forecasts import Outlook
 from agents.world.load_profiles import Profile, standard_shape
+from agents.world.outlook import Outlook
 from agents.world.randomness import stream
 from agents.world.timeline import PTU_H, PTUS_PER_HOUR, Timeline
 from agents.world.weather import Weather

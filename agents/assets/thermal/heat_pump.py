@@ -12,7 +12,7 @@ from agents.assets.thermal.base import COOLING, HEAT, HOT_WATER, THERMAL, TINY_K
 from agents.assets.thermal.boilers import Heater
 from agents.assets.thermal.converter import Converter, ElectricConverters
 from agents.settings import Fraction, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 

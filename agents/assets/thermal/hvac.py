@@ -21,7 +21,7 @@ from agents.assets.thermal.base import (
 from agents.assets.thermal.zone import Zone
 from agents.lp import Statement
 from agents.settings import Positive
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 CFM_PER_M3_PER_H = 0.588578

@@ -29,7 +29,7 @@ from agents.assets.thermal.base import (
 )
 from agents.lp import Statement, Vector
 from agents.settings import Efficiency, Fraction, NonNegative
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 
 CATCH_UP_H = 1.0
@@ -125,7 +125,7 @@ class Stores(Takers[AnyStorage]):
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         start = self.content_kwh
-        if self.plan:
+        if self.plan and not outlook.starts_now:
             now, midnight = (ptu - self.today.ptus.start for ptu in (outlook.now, outlook.ptus.start))
             planned = self._planned_kwh[midnight]
             # It catches up with the plan when it is next filled.
@@ -138,8 +138,7 @@ class Stores(Takers[AnyStorage]):
         levels = {"start": start, "least": least, "most": most, "reserve": least - np.minimum(start, 0)}
         return {f"{carrier}_{name}_kwh": kwh[row] for name, kwh in levels.items() for row, carrier in self._rows}
 
-    def begin_day(self, today: Today) -> None:
-        super().begin_day(today)
+    def read_plan(self) -> None:
         self._planned_kwh = np.stack([self.plan[name].T for name in Stores.planned], axis=1)
 
     def prepare(self, step: int, drawn_kw: Floats) -> None:

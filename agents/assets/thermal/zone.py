@@ -27,7 +27,8 @@ from agents.assets.thermal.comfort import Band, Bands, Comfortable
 from agents.assets.thermal.network import GAINS, HEATING, OUTSIDE, SUN, Network, times
 from agents.lp import Statement, Vector, weighted_sums
 from agents.settings import Fraction, NonNegative, Positive, Settings
-from agents.world.forecasts import PTUS_PER_DAY, Outlook
+from agents.world.days import PTUS_PER_DAY
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 
@@ -213,6 +214,9 @@ class Zones(Takers[AnyZone]):
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
         self._today = self._drivers(today.ptus, today.weather)
+        self._band_c = self._today.band.floor_c.copy(), self._today.band.ceiling_c.copy()
+
+    def read_plan(self) -> None:
         self._planned_c = np.stack([self.plan[f"opening_{n}_c"].T for n in range(len(self.nodes_c.T))], axis=-1)
         self._planned_kw = np.stack([self.plan["heat_kw"].T, self.plan["cooling_kw"].T], axis=1) / self.scale
         done_kw = self._planned_kw.cumsum(axis=0)
@@ -220,9 +224,9 @@ class Zones(Takers[AnyZone]):
         # Where the plan chose discomfort because it is priced low, the guard gives way by as much.
         felt_c = (self._planned_c * self.network.felt).sum(axis=-1)[1:]
         band, steps = self._today.band, min(len(felt_c), len(self._today.band.floor_c))
-        floor_c, ceiling_c = band.floor_c[:steps], band.ceiling_c[:steps]
-        floor_c[:] = np.where(self._guards, floor_c, np.minimum(floor_c, felt_c[:steps]))
-        ceiling_c[:] = np.where(self._guards, ceiling_c, np.maximum(ceiling_c, felt_c[:steps]))
+        floor_c, ceiling_c = (edge_c[:steps] for edge_c in self._band_c)
+        band.floor_c[:steps] = np.where(self._guards, floor_c, np.minimum(floor_c, felt_c[:steps]))
+        band.ceiling_c[:steps] = np.where(self._guards, ceiling_c, np.maximum(ceiling_c, felt_c[:steps]))
 
     def propose(self, step: int) -> None:
         self._inputs, least_kw, most_kw = self._control(self.nodes_c, self._today, step)
@@ -304,7 +308,7 @@ class Zones(Takers[AnyZone]):
         if np.isnan(self.nodes_c).any():
             recent = outlook.recent_weather
             self.nodes_c = self._settled_c(drivers if recent is None else self._drivers(outlook.ptus, recent))
-        if not self.plan:
+        if not self.plan or outlook.starts_now:
             return self.nodes_c
         now, midnight = (ptu - self.today.ptus.start for ptu in (outlook.now, outlook.ptus.start))
         # The gap to the plan leaks away, and feedback closes it while the zone is heated or cooled.

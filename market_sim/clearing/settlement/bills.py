@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.building.tariff import month_fraction
-from agents.messages.congestion import FlexSettlement
+from agents.messages.base import Message
 from agents.world.timeline import PTU_H, Timeline
 from market_sim.clearing.settlement.day_log import DayLog
 from market_sim.clearing.settlement.flex import MWH_PER_KW, FlexBooks, imbalance_eur
@@ -28,7 +28,7 @@ class Settlement:
         self.month_peak_kw = np.zeros(len(parties.specs))
         """What has been billed of the month of the last closed day."""
 
-    def book(self, day: DayLog, loss_kw: Floats) -> tuple[Ledger, list[FlexSettlement]]:
+    def book(self, day: DayLog, loss_kw: Floats) -> tuple[Ledger, list[Message]]:
         """The ledger of the PTUs that have happened. It changes nothing, so it can be asked at any time."""
         ledger = Ledger(self.names)
         self._wholesale(ledger, day)
@@ -40,13 +40,6 @@ class Settlement:
 
     def close(self, day: DayLog) -> None:
         self.month_peak_kw = np.maximum(self.billed_peak_kw(day.number), day.net_kw.max(axis=0))
-
-    def expected_peak_kw(self, delivery_day: int, today: DayLog | None) -> Floats:
-        """The month's peak that each building expects to have been billed for by the delivery day."""
-        if today is None or self.timeline.date(delivery_day).day == 1:
-            return np.zeros(len(self._buildings))
-        today_kw = np.concatenate([today.net_kw[today.done], today.planned_kw[today.steps :]])
-        return np.maximum(self.billed_peak_kw(today.number), today_kw.max(axis=0))
 
     def billed_peak_kw(self, day: int) -> Floats:
         return self.month_peak_kw * (self.timeline.date(day).day != 1)

@@ -5,6 +5,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import Today
 from agents.messages.market import ImbalancePrices, ImbalanceSignal
+from agents.world.timeline import PTU_H
 from market_sim.clearing.settlement.parties import Parties
 
 
@@ -15,7 +16,7 @@ class DayLog:
         self.number, self.ptus, self.weather, self.steps = today.day, today.ptus, today.weather, 0
         self.day_ahead_eur_per_mwh, self.network_eur_per_mwh = today.day_ahead_eur_per_mwh, network_eur_per_mwh
         self.length = today.ptus.stop - today.ptus.start
-        self.planned_kw = parties.physics.planned_kw.T
+        self.planned_kw = parties.physics.traded_kw.T
         self.programme_kw = np.column_stack([brp.programme_kw for brp in parties.brps])
         self.net_kw = np.zeros_like(self.planned_kw)
         self.adjustment_kw = np.zeros_like(self.programme_kw)
@@ -24,9 +25,19 @@ class DayLog:
         self.up_eur_per_mwh, self.down_eur_per_mwh = self._prices.T[3:5]
         self.signal_shortage_eur_per_mwh, self.signal_surplus_eur_per_mwh = self._prices.T[5:]
         self._in_brp = parties.in_brp
+        portfolios = enumerate(parties.portfolio.values())
+        self._in_reserve = [(n, a.control_room.today) for n, own in portfolios for a in own if a.settings.afrr]
 
-    def record(self, net_kw: Floats, signal: ImbalanceSignal, prices: ImbalancePrices) -> None:
-        self.net_kw[self.steps] = net_kw
+    def record_meters(self, net_kw: Floats) -> float:
+        """Returns the surplus of all BRPs together in kWh. The aFRR that was called adjusts their programmes."""
+        step = self.steps
+        self.net_kw[step] = net_kw
+        for column, moves in self._in_reserve:
+            self.adjustment_kw[step, column] += moves.called_down_kw[step] - moves.called_up_kw[step]
+        return float(self.programme_kw[step].sum() + self.adjustment_kw[step].sum() - net_kw.sum()) * PTU_H
+
+    def record_prices(self, signal: ImbalanceSignal, prices: ImbalancePrices) -> None:
+        """Ends the PTU."""
         self._prices[self.steps] = (
             prices.regulation_state,
             prices.shortage_eur_per_mwh,

@@ -1,10 +1,13 @@
 """What flexibility earned on a day, and how that reaches the buildings."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from agents.aggregator.agent import Aggregator
 from agents.arrays import Floats
-from agents.messages.congestion import FlexSettlement
+from agents.messages.base import Message
+from agents.messages.market import EXCHANGE, BalancingResult
 from agents.world.timeline import PTU_H
 from market_sim.clearing.settlement.day_log import DayLog
 from market_sim.clearing.settlement.ledger import Ledger
@@ -31,10 +34,13 @@ class FlexBooks:
 
     def __init__(self, parties: Parties, party: dict[str, int], ledger: Ledger, day: DayLog) -> None:
         self.parties, self.party, self.ledger, self.day = parties, party, ledger, day
-        self._settlements: list[FlexSettlement] = []
+        self._statements: list[Message] = []
+        self._balanced: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+        """Per balancing party: the kWh that it moved, and the EUR that it gained."""
         self._day_ahead = day.day_ahead_eur_per_mwh[day.done]
 
-    def book(self) -> list[FlexSettlement]:
+    def book(self) -> list[Message]:
+        """Returns what the parties are told of it."""
         for aggregator in self.parties.aggregators:
             settings, members = aggregator.settings, self.parties.members[aggregator.id]
             gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
@@ -47,7 +53,11 @@ class FlexBooks:
         lost_mwh = dso.today.lost_kw[self.day.done].sum(axis=0) * MWH_PER_KW
         compensation_eur = lost_mwh * dso.settings.curtailment_eur_per_mwh
         self.ledger.book("curtailment", self.party[dso.id], np.arange(len(lost_mwh)), compensation_eur)
-        return self._settlements
+        results = [
+            BalancingResult(sender=EXCHANGE, recipient=party, day=self.day.number, moved_kwh=kwh, gain_eur=eur)
+            for party, (kwh, eur) in self._balanced.items()
+        ]
+        return [*self._statements, *results]
 
     def _balancing(self, aggregator: Aggregator) -> Floats:
         moved_kw = balancing_kw(self.parties, aggregator, self.day)
@@ -56,9 +66,12 @@ class FlexBooks:
             value_eur = imbalance_eur(self.day, less_kw)
             self.ledger.book("balancing", brp, own, value_eur.sum())
             gain_eur = value_eur - self._compensate(aggregator, less_kw)
+            self._balanced[aggregator.id] += np.abs(less_kw).sum() * PTU_H, gain_eur.sum()
         else:
             price, kept = self._balancing_price(aggregator.brp)
-            gain_eur = less_kw * MWH_PER_KW * (price - self._day_ahead) * (1 - kept)
+            gain_eur = less_kw * MWH_PER_KW * (price - self._day_ahead)
+            self._balanced[aggregator.brp] += np.abs(less_kw).sum() * PTU_H, gain_eur.sum()
+            gain_eur = gain_eur * (1 - kept)
             self.ledger.book("balancing", brp, own, gain_eur.sum())
         return pro_rata(gain_eur, moved_kw).sum(axis=0)
 
@@ -113,8 +126,8 @@ class FlexBooks:
             return gains_eur
         # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
         own_kw = self.day.net_kw[self.day.done, members] - dso.today.change_kw[self.day.done, members]
-        settlement = dso.settle(aggregator.order, aggregator.at_bus @ own_kw.T)
-        self._settlements.append(settlement)
+        settlement = dso.settle(aggregator.order, aggregator.limits.at_bus @ own_kw.T)
+        self._statements.append(settlement)
         self.ledger.book("congestion", self.party[dso.id], own, settlement.payment_eur)
         self.ledger.book("congestion_penalty", own, self.party[dso.id], settlement.penalty_eur)
         return gains_eur + pro_rata(settlement.payment_eur - settlement.penalty_eur, aggregator.replanned_kwh)

@@ -10,7 +10,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.lp.joint import Joint
 from agents.lp.linear import Linear, add_up
-from market_sim.studies.planner.limits import Limit
+from market_sim.studies.planner.limits import PricedLimit
 from market_sim.studies.planner.period import Member, Period
 from market_sim.studies.planner.schedule import JointSchedule, Past, totals, windows
 
@@ -39,7 +39,7 @@ class FrontCase:
 
     period: Period
     members: list[Member]
-    limits: list[Limit]
+    limits: list[PricedLimit]
     aims: Sequence[str]
 
 

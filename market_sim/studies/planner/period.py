@@ -15,7 +15,7 @@ from agents.building.tariff import Rates
 from agents.lp import Problem, Statement, Vector, compile_problem, total
 from agents.lp.joint import Joint, Subproblem
 from agents.lp.linear import Linear
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 from market_sim.errors import InputError
@@ -58,7 +58,7 @@ class Period:
         self.day: Ints = self.timeline.day[run][:: self._ptus_per_step]
         self.weather = self.model.inputs.weather[run]
         self._day_ahead_eur_per_mwh = self.model.market.foresee(run)
-        self._network_eur_per_mwh = self.model.population.dso.network_tariff_eur_per_mwh(run)
+        self._network_eur_per_mwh = self.model.population.dso.instrument.network_tariff(self.timeline, run)
 
     def per_step(self, per_ptu: Floats) -> Floats:
         return per_ptu.reshape(*per_ptu.shape[:-1], self.steps, self._ptus_per_step).mean(axis=-1)
@@ -97,10 +97,10 @@ class Period:
 
     def billed(self, spec: BuildingSpec) -> Rates:
         """Per step: what a building pays for imports, with tax and network tariff, and is paid for exports."""
-        tariff = spec.terms.tariff
-        rates = tariff.rates(self.timeline, self.timeline.run, self._day_ahead_eur_per_mwh)
-        imports = rates.import_eur_per_mwh + tariff.energy_tax_eur_per_mwh + self._network_eur_per_mwh
-        return Rates(self.per_step(imports), self.per_step(rates.export_eur_per_mwh))
+        rates = spec.terms.billed(
+            self.timeline, self.timeline.run, self._day_ahead_eur_per_mwh, self._network_eur_per_mwh
+        )
+        return Rates(self.per_step(rates.import_eur_per_mwh), self.per_step(rates.export_eur_per_mwh))
 
     def provenance(self) -> dict[str, Any]:
         """What a study's summary says of its input."""

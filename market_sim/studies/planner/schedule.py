@@ -11,7 +11,7 @@ from agents.assets.electric.battery import Battery
 from agents.building.tariff import month_fraction
 from agents.lp.joint import Joint, Subproblem
 from agents.lp.linear import Linear, add_up
-from market_sim.studies.planner.limits import Limit
+from market_sim.studies.planner.limits import PricedLimit
 from market_sim.studies.planner.period import Member, Period
 from market_sim.studies.planner.tie_breaks import tie_break_eur
 
@@ -60,7 +60,7 @@ class JointSchedule:
         joint: Joint,
         period: Period,
         members: list[Member],
-        limits: Sequence[Limit] = (),
+        limits: Sequence[PricedLimit] = (),
         span: slice | None = None,
         past: Past | None = None,
     ) -> None:
@@ -157,7 +157,7 @@ class JointSchedule:
             bill_eur += energy_mwh("gas_kw") * (member.spec.terms.tariff.gas_eur_per_mwh or 0.0)
         return bill_eur
 
-    def _state_limit(self, limit: Limit) -> Linear:
+    def _state_limit(self, limit: PricedLimit) -> Linear:
         weights = [limit.weights[member.buildings].sum() for member in self.members]
         flow_kw = add_up([net_kw * weight for net_kw, weight in zip(self._nets_kw, weights, strict=True) if weight])
         inside_kw = self.joint.variables(self.steps, limit.lower_kw, limit.upper_kw)

@@ -15,7 +15,7 @@ from agents.assets.electric.pv import Pv
 from agents.assets.thermal.demand import HeatDemand
 from agents.assets.thermal.heat_pump import HeatPump
 from agents.building.problem import BuildingSpec
-from agents.building.tariff import Rates, between
+from agents.building.tariff import Rates
 from agents.messages.base import Post
 from agents.world.data_file import DataFile
 from agents.world.timeline import PTU_H
@@ -184,10 +184,8 @@ class SizingCase:
         day_ahead = np.zeros(len(self.electricity_kw))
         if tariff.type == "dynamic":
             day_ahead = self.inputs.market(Post()).foresee(run)
-        rates = tariff.rates(self.timeline, run, day_ahead)
-        in_peak = between(self.timeline.hour[run], dso.peak_from_hour, dso.peak_until_hour)
-        network = in_peak * (dso.peak_eur_per_mwh if dso.congestion == "time_of_use" else 0.0)
-        return Rates(rates.import_eur_per_mwh + tariff.energy_tax_eur_per_mwh + network, rates.export_eur_per_mwh)
+        network = dso.instrument(self.scenario.seed).network_tariff(self.timeline, run)
+        return self.spec.terms.billed(self.timeline, run, day_ahead, network)
 
     def _heat_price(self) -> float:
         if self.settings.heat_eur_per_mwh is not None:

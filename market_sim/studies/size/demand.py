@@ -15,9 +15,10 @@ from agents.assets.thermal.converter import FREE, Converters
 from agents.assets.thermal.demand import HeatDemand, HotWater
 from agents.assets.thermal.store import ThermalStore
 from agents.building.physics import Physics
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
-from agents.world.forecasts import Outlook, look_ahead
-from agents.world.timeline import HORIZON_PTUS
+from agents.building.problem import BuildingSpec
+from agents.flex.limits import UNLIMITED_KW
+from agents.world.forecasts import Forecasts, World
+from agents.world.outlook import Outlook
 from market_sim.simulation.inputs import Inputs
 
 
@@ -29,7 +30,7 @@ def is_replaced(asset: Asset) -> bool:
 def demand_kw(spec: BuildingSpec, inputs: Inputs) -> tuple[Floats, Floats]:
     """Electricity, less what goes into heating, and the heat for rooms and hot water."""
     assets = tuple(asset for asset in spec.assets if not is_replaced(asset))
-    spec = replace(spec, assets=assets, rule_based=True, connection_kw=UNLIMITED_KW)
+    spec = replace(spec, assets=assets, rule_based=True, reacts=False, connection_kw=UNLIMITED_KW)
     if all(isinstance(asset, Load | HeatDemand | HotWater | Heater | ThermalStore) for asset in assets):
         return _fixed(spec, inputs)
     return _simulated(spec, inputs)
@@ -51,14 +52,13 @@ def _simulated(spec: BuildingSpec, inputs: Inputs) -> tuple[Floats, Floats]:
     """Rooms, cars and the like follow their rules, which need no plan and no prices."""
     timeline, physics, days = inputs.timeline, Physics([spec], inputs.environment), []
     # Looking ahead at the first day is what gives rooms their opening temperatures.
-    physics.slots(look_ahead(inputs.scenario.forecast, timeline, inputs.weather, inputs.scenario.seed, 0))
+    no_market = np.zeros(len(timeline))
+    world = World(timeline, inputs.scenario.seed, inputs.weather, lambda: no_market, lambda ptus: no_market[ptus])
+    physics.slots(Forecasts(inputs.scenario.forecast, world, "").outlook(timeline.gate_closure(0), timeline.horizon(0)))
     for day in range(timeline.days):
         ptus = timeline.ptus(day)
         no_prices = np.zeros(ptus.stop - ptus.start)
-        for group in physics.groups:
-            group.next_plan = {
-                name: np.zeros((group.count, HORIZON_PTUS)) for name in ("electricity_kw", *group.planned)
-            }
+        physics.adopt([None])
         physics.begin_day(Today(day, ptus, inputs.weather[ptus], no_prices), no_prices)
         for step in range(len(no_prices)):
             physics.propose(step, needs_flex=False)

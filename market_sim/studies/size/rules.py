@@ -118,6 +118,7 @@ class _Rules:
         if batteries.capacity_kwh.any():
             batteries.next_plan = _no_plan(batteries) | {"electricity_kw": wished_kw.T}
             batteries.begin_day(today)
+            batteries.read_plan()
             for step in range(len(wished_kw)):
                 batteries.propose(step)
                 batteries.advance(step)
@@ -130,6 +131,7 @@ class _Rules:
         if buffers.power_kw.any():
             buffers.next_plan = _no_plan(buffers)
             buffers.begin_day(today)
+            buffers.read_plan()
             for step, flows_kw in enumerate(taken_kw):
                 buffers.prepare(step, flows_kw)
                 least_kw, most_kw = buffers.ladder_kw[LOWEST, row], buffers.ladder_kw[HIGHEST, row]

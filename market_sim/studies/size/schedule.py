@@ -14,7 +14,8 @@ from agents.assets.base import ELECTRICITY
 from agents.assets.electric.pv import Pv
 from agents.assets.thermal.demand import HeatDemand
 from agents.assets.thermal.heat_pump import HeatPump
-from agents.building.problem import UNLIMITED_KW, BuildingSpec
+from agents.building.problem import BuildingSpec
+from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Problem, Statement
 from agents.lp.joint import Joint
 from agents.world.timeline import PTU_H

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from agents.world.forecasts import is_working_day
+from agents.world.days import is_working_day
 from agents.world.timeline import Timeline
 from market_sim.errors import InputError
 

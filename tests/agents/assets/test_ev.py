@@ -7,7 +7,8 @@ import pytest
 import market_sim
 from agents.assets.base import Environment, Placed
 from agents.assets.ev import fleet as ev_module
-from agents.assets.ev.fleet import Ev, Evs
+from agents.assets.ev.asset import Ev
+from agents.assets.ev.fleet import Evs
 from agents.assets.ev.steering import Steering
 from agents.world.timeline import PTU_H, Timeline
 

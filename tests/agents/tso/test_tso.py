@@ -76,6 +76,12 @@ def tso_with(copies, dead_band_mw=0):
     return Tso(mesa.Model(), Post(), rules, ImbalanceForecast())
 
 
+def called(tso, state, bids):
+    for own in bids:
+        tso.post.send(own)
+    return tso.call_reserves(state)
+
+
 def bid(sender, price, power_kw=100.0, upward=True):
     return ReserveBid(sender=sender, recipient="tso", ptu=7, upward=upward, power_kw=power_kw, price_eur_per_mwh=price)
 
@@ -83,7 +89,7 @@ def bid(sender, price, power_kw=100.0, upward=True):
 def test_a_price_taker_is_called_in_the_minutes_that_reach_its_price():
     tso, state = tso_with(0), system(-5, -25, 15)
     bids = [bid("a", 75), bid("b", 85), bid("c", 55), bid("d", 35, upward=False), bid("e", 25, upward=False)]
-    calls = {call.recipient: call.power_kw for call in tso.call_reserves(state, bids)}
+    calls = {call.recipient: call.power_kw for call in called(tso, state, bids)}
     assert calls == pytest.approx({"a": 100 / 3, "c": 200 / 3, "d": 100 / 3})
     activated = tso.activate_reserves(state, 1e6)
     assert (activated.up_eur_per_mwh, activated.down_eur_per_mwh, activated.mid_eur_per_mwh) == (80, 30, 50)
@@ -91,14 +97,14 @@ def test_a_price_taker_is_called_in_the_minutes_that_reach_its_price():
 
 def test_copies_of_a_bid_displace_the_ladder_and_share_pro_rata():
     tso, state = tso_with(100), system(-30)
-    calls = tso.call_reserves(state, [bid("a", 65, 300), bid("b", 65, 100)])
+    calls = called(tso, state, [bid("a", 65, 300), bid("b", 65, 100)])
     assert [call.power_kw for call in calls] == pytest.approx([150, 50])
     assert tso.activate_reserves(state, 0).up_eur_per_mwh == 65
 
 
 def test_a_called_bid_is_paid_even_if_the_feeder_then_removes_the_need():
     tso, state = tso_with(100, dead_band_mw=50), system(-55)
-    assert tso.call_reserves(state, [bid("a", 52)])[0].power_kw == pytest.approx(50)
+    assert called(tso, state, [bid("a", 52)])[0].power_kw == pytest.approx(50)
     activated = tso.activate_reserves(state, 40)
     assert activated.up_eur_per_mwh == 52
     assert math.isnan(activated.down_eur_per_mwh)

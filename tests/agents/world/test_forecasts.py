@@ -5,7 +5,7 @@ import pytest
 
 import market_sim as ms
 from agents.messages.planning import PlanRequest
-from agents.world.forecasts import forecast_prices
+from agents.world.forecasters import usual_prices
 from agents.world.load_profiles import standard_shape
 from agents.world.timeline import Timeline
 
@@ -51,7 +51,7 @@ def test_noise_keeps_the_annual_use():
 def test_prices_that_repeat_each_day_are_forecast_exactly():
     timeline = Timeline(date(2023, 3, 26), 1)
     published = np.where(timeline.day < 0, timeline.hour, np.nan)
-    assert forecast_prices(timeline, published, 0) == pytest.approx(timeline.hour[timeline.horizon(0)])
+    assert usual_prices(timeline, published, timeline.horizon(0)) == pytest.approx(timeline.hour[timeline.horizon(0)])
 
 
 def test_a_message_cannot_be_changed():

@@ -61,10 +61,11 @@ def balance(market, ptus=AUTUMN.run, react=lambda signal, day_ahead: 0.0, bids=(
             ReserveBid(sender="a", recipient="tso", ptu=ptu, upward=up, power_kw=80, price_eur_per_mwh=day_ahead + more)
             for up, more in bids
         ]
-        called = [call.upward for call in tso.call_reserves(system, offers)]
+        for offer in offers:
+            tso.post.send(offer)
+        called = [call.upward for call in tso.call_reserves(system)]
         kwh = react(signal, day_ahead)
         prices = market.settle(tso.activate_reserves(system, kwh))
-        tso.observe(prices)
         seen = (
             signal.shortage_eur_per_mwh,
             signal.surplus_eur_per_mwh,

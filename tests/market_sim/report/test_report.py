@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from typer.testing import CliRunner
 
+from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.cli import build_app
 from market_sim.report import charts, findings, formats, money
 from market_sim.report.assumptions import assumptions, caveats
@@ -192,3 +193,9 @@ def test_buildings_stay_clear_of_the_transformer():
     (label_x,) = re.findall(r'<text x="([\d.]+)"[^>]*bold', svg)
     lefts = [float(x) for x in re.findall(r'<rect x="([\d.]+)"', svg)]
     assert len(lefts) == 20 and min(lefts) > float(label_x) + 16
+
+
+def test_every_ledger_category_has_a_column_in_the_report_and_a_line_in_the_manual(request):
+    manual = (request.config.rootpath / "docs" / "results.md").read_text(encoding="utf-8")
+    assert money.COLUMN_OF.keys() == CATEGORIES.keys()
+    assert [category for category in CATEGORIES if f"`{category}`" not in manual] == []

@@ -90,7 +90,7 @@ def test_a_bad_scenario_exits_2_with_file_place_and_cause(command, file, old, ne
     [
         (["--set", "buildings.hom.count=2"], 'did you mean "home"'),
         (["--set", "dso.congestoin=none"], 'did you mean "congestion"'),
-        (["--set", "dso.congestion=nothing"], "must be 'flex_market'"),
+        (["--set", "dso.congestion=nothing"], "must be .*'flex_market'"),
         (["--set", "days.x=1"], "days is a value, not a table"),
         (["--set", "days"], "KEY=VALUE"),
         (["--set", "buildings.*.assets.pv.peak_kw=1"], "no entry matches"),

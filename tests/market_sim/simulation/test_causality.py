@@ -1,5 +1,6 @@
 """No agent sees the future, and nothing depends on order, threads or interruptions."""
 
+import dataclasses
 import errno
 import gc
 import json
@@ -75,10 +76,14 @@ def messages_before(moment, world, **settings):
         model.step()
     # The auction's result is the next day's published price, which is rightly known from noon.
     said = [message for message in log if type(message).__name__ not in ("AuctionResult", "Acceptance", "Commitment")]
-    return [
-        (type(m).__name__, *(np.asarray(v).tobytes() for v in vars(m).values() if not isinstance(v, tuple)))
-        for m in said
-    ]
+    return [(type(message).__name__, *contents(message)) for message in said]
+
+
+def contents(value):
+    """Every number in a message, also inside the forecasts that it carries."""
+    if dataclasses.is_dataclass(value):
+        return [part for field in dataclasses.fields(value) for part in contents(getattr(value, field.name))]
+    return [np.asarray(value).tobytes()] if isinstance(value, np.ndarray | np.generic | float | int | str) else []
 
 
 def test_changing_all_data_after_a_moment_changes_nothing_before_it(tmp_path):

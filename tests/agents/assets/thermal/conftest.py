@@ -9,10 +9,11 @@ import pytest
 from agents.assets.base import Environment, Today
 from agents.building.agent import Schedule
 from agents.building.physics import Physics
-from agents.building.problem import UNLIMITED_KW, rule_rates
+from agents.building.problem import rule_rates
 from agents.building.tariff import Rates
+from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Solver
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from agents.world.timeline import HORIZON_PTUS, Timeline
 from agents.world.weather import Sun, Weather
 from market_sim import load_scenario

@@ -8,6 +8,8 @@ from pytest import approx
 import market_sim as ms
 from agents.assets.base import ASSET_TYPES
 from agents.assets.thermal.base import THERMAL
+from market_sim.results.summary import summarise
+from market_sim.runner import Recorder
 
 TIMES = pd.date_range("2023-03-27", "2023-04-09", freq="15min", tz="UTC")
 ROOM = {"loss_kw_per_k": 0.2, "capacity_kwh_per_k": 4, "gains_kw": 1.5, "initial_c": 22}
@@ -105,7 +107,7 @@ def test_the_freezer_follows_its_heat_balance(at_minus_500):
     assert (end_c.min(), end_c.max()) == approx((-6, -3))
 
 
-def world(folder, changed_from, prices):
+def world(folder, changed_from, prices, days=3, **others):
     """Weather and meters in which every value from `changed_from` on is another draw."""
     folder.mkdir()
 
@@ -119,7 +121,7 @@ def world(folder, changed_from, prices):
     for seed, name in enumerate(("load", "heat_demand", "cooling_demand"), start=4):
         pd.DataFrame({"time": TIMES, "power_kw": series(seed, 0, 1)}).to_csv(folder / f"{name}.csv", index=False)
         meters[name] = {"meter": {"file": str(folder / f"{name}.csv"), "unit": "kW"}}
-    return ms.run(scenario(prices | {"weather": str(folder / "air.csv")}, "2023-04-03", 3, meters)).table("assets")
+    return scenario(prices | {"weather": str(folder / "air.csv")}, "2023-04-03", days, meters, **others)
 
 
 def test_changing_weather_and_meters_after_a_moment_changes_no_asset_before_it(tmp_path, price_files):
@@ -130,12 +132,50 @@ def test_changing_weather_and_meters_after_a_moment_changes_no_asset_before_it(t
         start="2023-03-27",
         end="2023-04-09",
     )
-    same = world(tmp_path / "same", TIMES[-1], prices)
+    same = ms.run(world(tmp_path / "same", TIMES[-1], prices)).table("assets")
     planned = same.filter(like="planned_").columns
     midnight, afternoon = pd.Timestamp("2023-04-04 22:00", tz="UTC"), pd.Timestamp("2023-04-04 10:15", tz="UTC")
     for moment in (midnight, afternoon):
-        changed = world(tmp_path / str(moment.hour), moment, prices)
+        changed = ms.run(world(tmp_path / str(moment.hour), moment, prices)).table("assets")
         pd.testing.assert_frame_equal(changed[changed.time < moment], same[same.time < moment], check_exact=True)
         # The last day was planned at noon, before either moment.
         pd.testing.assert_frame_equal(changed[planned], same[planned], check_exact=True)
         assert not changed.electricity_kwh.equals(same.electricity_kwh)
+
+
+def random_mix(rng):
+    """Any types, with what they cannot do without."""
+    names = {"load", "room", "hot_water", "heat_demand", "cooling_demand", "heat_pump"}
+    names |= {name for name in KEYS if rng.random() < 0.5}
+    return [{"type": name, **keys} for name, keys in KEYS.items() if name in names]
+
+
+@pytest.mark.parametrize(("seed", "hour"), [(1, 15.25), (2, 14.5)])
+def test_planning_again_in_mid_afternoon_balances_and_sees_no_future(seed, hour, tmp_path, price_files, check_books):
+    rng, period = np.random.default_rng(seed), {"start": "2023-03-27", "end": "2023-04-09"}
+    prices = price_files(lambda t: 100 + 90 * np.sin(t.hour + t.day), **period)
+    buildings = [{"id": f"b{number}", "assets": random_mix(rng)} for number in range(5)]
+    buildings.append({"id": "all", "assets": [{"type": name, **keys} for name, keys in KEYS.items()]})
+    moment = pd.Timestamp("2023-04-04", tz="Europe/Amsterdam") + pd.Timedelta(hours=hour)
+
+    def simulate(name, changed_from, hours):
+        keys = {"buildings": buildings, "replan_hours": hours, "aggregators": [{"id": "a", "limit_kw": 60}], "grid": {}}
+        model = ms.MarketModel(world(tmp_path / name, changed_from, prices, days=2, **keys))
+        recorder, plans = Recorder(model), []
+        model.post.listeners.append(lambda m: hasattr(m, "plan") and plans.append((model.ptu, m.plan.net_kw)))
+        model.run_model()
+        then = [net_kw for ptu, net_kw in plans if model.timeline.times[ptu] == moment]
+        return ms.Run(summarise(model.inputs, model.totals, 0), recorder.tables()), then
+
+    (run, plans), (other, other_plans) = simulate("same", TIMES[-1], [hour]), simulate("changed", moment, [hour])
+    check_books(run)
+    table = run.table("assets")
+    flows = table[[f"{carrier}_kwh" for carrier in THERMAL]].fillna(0)
+    assert flows.groupby([table.time, table.building]).sum().abs().max(axis=None) < 1e-9
+    assert run.kpis["unmet_thermal_kwh"] < 1 and run.kpis["refrigeration_violation_kh"] == 0
+
+    assert len(plans) == 6 and np.array_equal(plans, other_plans)
+    assert not run.meters.equals(other.meters)
+    first = run.meters.time < moment - pd.Timedelta(days=1)
+    once = simulate("once", TIMES[-1], [])[0].meters
+    assert once[first].equals(run.meters[first]) and not once.net_kwh.equals(run.meters.net_kwh)

@@ -4,7 +4,7 @@ from pytest import approx
 
 from agents.assets.base import ASSET_TYPES
 from agents.assets.thermal.base import THERMAL
-from agents.flex.pool import DOWN, UP
+from agents.flex.limits import DOWN, UP
 from agents.lp import Solver, SolverSettings, solve_plain
 from market_sim import InputError, load_scenario
 

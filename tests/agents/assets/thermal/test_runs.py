@@ -8,7 +8,7 @@ from pytest import approx
 import market_sim as ms
 from agents.assets.base import Environment, Placed
 from agents.assets.thermal.demand import HeatDemand, HeatDemands
-from agents.world.forecasts import Outlook
+from agents.world.outlook import Outlook
 from market_sim.simulation.inputs import Inputs
 
 ROOM = {"type": "room", "loss_kw_per_k": 0.2, "capacity_kwh_per_k": 4.0}

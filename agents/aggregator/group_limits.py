@@ -1,0 +1,69 @@
+"""The limits that an aggregator has to keep: its own, and the DSO's orders."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.aggregator.settings import AggregatorSettings
+from agents.arrays import Floats
+from agents.flex.limits import Limits
+from agents.messages.congestion import FlexOrder, FlexRequest
+from agents.world.timeline import Timeline
+
+
+class GroupLimits:
+    persistent = ("orders",)
+
+    def __init__(self, settings: AggregatorSettings, timeline: Timeline, bus_of_building: Sequence[str]) -> None:
+        self._settings, self._timeline, self._count = settings, timeline, len(bus_of_building)
+        self.buses = tuple(sorted(set(bus_of_building)))
+        self.at_bus: Floats = np.array([[own == bus for own in bus_of_building] for bus in self.buses], dtype=float)
+        self.orders: dict[int, FlexOrder] = {}
+        """By delivery day."""
+
+    def begin_day(self, day: int) -> FlexOrder | None:
+        """Returns today's order."""
+        self.orders.pop(day - 1, None)
+        return self.orders.get(day)
+
+    def to_plan_in(self, ptus: slice, request: FlexRequest | None = None) -> Limits:
+        """The DSO's ranges, or a request in place of them, and its own limit unless a local market clears that."""
+        orders = self.orders if request is None else {int(self._timeline.day[ptus.start]): request}
+        own = self._own(ptus) if self._settings.kind == "commercial" else []
+        return self._joined([*self._ordered(orders, ptus, "lower_kw", "upper_kw"), *own], ptus)
+
+    def binding(self, ptus: slice) -> Limits:
+        return self._joined(
+            [*self._ordered(self.orders, ptus, "binding_lower_kw", "binding_upper_kw"), *self._own(ptus)], ptus
+        )
+
+    def in_real_time(self, day: int) -> tuple[Limits, Limits]:
+        """What it must hold on a day, and the range inside which it may deviate."""
+        ptus = self._timeline.ptus(day)
+        inside = [*self._ordered(self.orders, ptus, "lower_kw", "upper_kw"), *self._own(ptus)]
+        return self.binding(ptus), self._joined(inside, ptus)
+
+    def _joined(self, parts: Sequence[Limits], ptus: slice) -> Limits:
+        return Limits.joined(parts, self._count, ptus.stop - ptus.start)
+
+    def _own(self, ptus: slice) -> list[Limits]:
+        if self._settings.limit_kw is None:
+            return []
+        limit_kw = np.full((1, ptus.stop - ptus.start), float(self._settings.limit_kw))
+        return [Limits(np.ones((1, self._count)), -limit_kw, limit_kw)]
+
+    def _ordered(
+        self, orders: dict[int, FlexOrder] | dict[int, FlexRequest], ptus: slice, lower: str, upper: str
+    ) -> list[Limits]:
+        """Each order holds on its own day. A standing one also holds its last PTU's range until the next order."""
+        parts = []
+        for day, order in sorted(orders.items()):
+            own = self._timeline.ptus(day)
+            is_standing = isinstance(order, FlexOrder) and order.is_standing and day + 1 not in orders
+            step, length = np.arange(ptus.start, ptus.stop) - own.start, own.stop - own.start
+            if own.stop > ptus.start and (applies := (step >= 0) & ((step < length) | is_standing)).any():
+                step = np.clip(step, 0, length - 1)
+                lower_kw = np.where(applies, getattr(order, lower)[:, step], -np.inf)
+                upper_kw = np.where(applies, getattr(order, upper)[:, step], np.inf)
+                parts.append(Limits(order.weights @ self.at_bus, lower_kw, upper_kw))
+        return parts

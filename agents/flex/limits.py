@@ -1,0 +1,48 @@
+"""Limits that buildings share: an aggregator's, a DSO's order, or a congestion point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Bools, Floats
+
+UP, DOWN = -1.0, 1.0
+"""A direction is the sign of the change in consumption."""
+TOLERANCE_KW = 1e-6
+UNLIMITED_KW = 1e6
+
+
+@dataclass(frozen=True)
+class Limits:
+    """lower <= weights @ net <= upper, with a row per limit, the ones with fewest buildings first.
+
+    Bounds and net power are both for one PTU, or both have a column per PTU.
+    """
+
+    weights: Floats
+    lower_kw: Floats
+    upper_kw: Floats
+
+    @staticmethod
+    def joined(parts: Sequence["Limits"], buildings: int, steps: int) -> "Limits":
+        parts = [Limits(np.zeros((0, buildings)), np.zeros((0, steps)), np.zeros((0, steps))), *parts]
+        return Limits(*(np.vstack([getattr(part, name) for part in parts]) for name in vars(parts[0])))
+
+    def at(self, step: int) -> "Limits":
+        return Limits(self.weights, self.lower_kw[:, step], self.upper_kw[:, step])
+
+    def headroom_kw(self, net_kw: Floats, direction: float) -> Floats:
+        """How far each flow can move. Negative is a violation."""
+        flow_kw = self.weights @ net_kw
+        return self.upper_kw - flow_kw if direction == DOWN else flow_kw - self.lower_kw
+
+    def room_kw(self, net_kw: Floats) -> tuple[Floats, Floats]:
+        """The headroom below and above the flows, as numbers that a solver takes."""
+        below_kw, above_kw = (np.minimum(self.headroom_kw(net_kw, way), UNLIMITED_KW) for way in (UP, DOWN))
+        return below_kw, above_kw
+
+    def violated(self, net_kw: Floats, tolerance_kw: float = TOLERANCE_KW) -> Bools:
+        """Per PTU: whether any limit is passed."""
+        flow_kw = self.weights @ net_kw
+        return np.asarray(((flow_kw > self.upper_kw + tolerance_kw) | (flow_kw < self.lower_kw - tolerance_kw)).any(0))

@@ -1,0 +1,62 @@
+"""What an asset is told when it is to plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.world.forecasters import like_days
+from agents.world.timeline import HISTORY_DAYS, Timeline
+from agents.world.weather import Weather
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The view from one moment onto a span of PTUs that starts in `day`: at its midnight, or now."""
+
+    timeline: Timeline
+    day: int
+    ptus: slice
+    now: int
+    """The PTU about to start. Only earlier ones have been seen."""
+    weather: Weather
+    knows_demand: bool
+    recent_weather: Weather | None = None
+    """For a run's first day: the past carried forward, which sets the same start under every kind of forecast."""
+    forecast_demand: Callable[[Floats], Floats] | None = None
+    """The party's forecast from the past power. By default the mean of like days."""
+
+    @property
+    def count(self) -> int:
+        return self.ptus.stop - self.ptus.start
+
+    @property
+    def days(self) -> range:
+        return range(self.day, int(self.timeline.day[self.ptus.stop - 1]) + 1)
+
+    @property
+    def starts_now(self) -> bool:
+        return self.now == self.ptus.start
+
+    def demand(self, real_on: Callable[[int], Floats]) -> Floats:
+        """Forecasts a series, (units, PTUs), from `real_on(day)`, which gives what happens on one day.
+
+        The result is NaN for a unit that has no history.
+        """
+        if self.knows_demand:
+            return self._between(real_on, self.ptus)
+        past_kw = self._between(real_on, seen_ptus(self.timeline, self.now))
+        if self.forecast_demand is None:
+            return like_days(self.timeline, self.now, self.ptus, past_kw)
+        return self.forecast_demand(past_kw)
+
+    def _between(self, real_on: Callable[[int], Floats], ptus: slice) -> Floats:
+        days = range(int(self.timeline.day[ptus.start]), int(self.timeline.day[ptus.stop - 1]) + 1)
+        first = self.timeline.ptus(days[0]).start
+        return np.concatenate([real_on(day) for day in days], axis=-1)[..., ptus.start - first : ptus.stop - first]
+
+
+def seen_ptus(timeline: Timeline, now: int) -> slice:
+    """The past that forecasts draw on: some weeks of whole days, and today so far."""
+    return slice(timeline.ptus(int(timeline.day[now]) - HISTORY_DAYS + 1).start, now)
