@@ -23,6 +23,7 @@ _BDEW = {
 }
 _SEASONS = ("winter", "transition", "summer")
 _SEASON_STARTS = np.array([80, 135, 258, 305])
+"""21 March, 15 May, 15 September and 1 November."""
 _SEASON_AFTER = np.array([0, 1, 2, 1, 0])
 _HOUSEHOLD_SWING = [-3.92e-10, 3.2e-7, -7.02e-5, 2.1e-3, 1.24]
 """BDEW's polynomial in the day of the year, which lifts households' winter and lowers their summer."""
@@ -34,20 +35,20 @@ def standard_shape(profile: str, timeline: Timeline) -> Floats:
     if profile == "flat":
         return np.ones(len(timeline))
     weekday = np.where(~timeline.working_day & (timeline.weekday < 5), SUNDAY, timeline.weekday)
-    return _shape(profile, timeline.day_of_year, weekday, timeline.quarter) / _yearly_mean(profile)
+    return _shape(profile, timeline.calendar_day, weekday, timeline.quarter) / _yearly_mean(profile)
 
 
-def _shape(profile: str, day_of_year: Ints, weekday: Ints, quarter: Ints) -> Floats:
-    season = _SEASON_AFTER[np.searchsorted(_SEASON_STARTS, day_of_year, side="right")]
+def _shape(profile: str, calendar_day: Ints, weekday: Ints, quarter: Ints) -> Floats:
+    season = _SEASON_AFTER[np.searchsorted(_SEASON_STARTS, calendar_day, side="right")]
     values = _table(profile)[season, weekday, quarter]
-    return values * np.polyval(_HOUSEHOLD_SWING, day_of_year) if profile == "household" else values
+    return values * np.polyval(_HOUSEHOLD_SWING, calendar_day) if profile == "household" else values
 
 
 @cache
 def _yearly_mean(profile: str) -> float:
     day, weekday, quarter = np.meshgrid(np.arange(1, 366), np.arange(7), np.arange(96), indexing="ij")
     by_weekday = _shape(profile, day, weekday, quarter).mean(axis=(0, 2))
-    holidays_on_weekdays = 7
+    holidays_on_weekdays = 6
     days = np.full(7, 365 / 7) + np.array([-1, -1, -1, -1, -1, 0, 5]) * holidays_on_weekdays / 5
     return float(np.average(by_weekday, weights=days))
 

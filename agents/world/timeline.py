@@ -2,11 +2,11 @@
 
 from datetime import date, timedelta
 
-import holidays
 import numpy as np
 import pandas as pd
 
 from agents.arrays import Bools, Floats, Ints
+from agents.world.dutch_holidays import days_off
 
 PTU_H = 0.25
 PTUS_PER_HOUR = 4
@@ -15,6 +15,7 @@ HORIZON_PTUS = 144
 HISTORY_DAYS = 21
 LOOK_AHEAD_DAYS = 2
 GATE_CLOSURE_HOUR = 12
+_LAST_OF_FEBRUARY = 59
 
 
 class Timeline:
@@ -35,7 +36,10 @@ class Timeline:
         self.hour: Floats = self.quarter.astype(float) * PTU_H
         self.weekday: Ints = np.asarray(local.day_of_week, dtype=np.int64)
         self.day_of_year: Ints = np.asarray(local.day_of_year, dtype=np.int64)
-        self.holidays = holidays.country_holidays("NL", years=range(dates[0].year, dates[-1].year + 1))
+        self.calendar_day: Ints = self.day_of_year - (local.is_leap_year & (self.day_of_year > _LAST_OF_FEBRUARY))
+        """The number that the date has in a common year. A leap day repeats 28 February."""
+        years = range(dates[0].year, dates[-1].year + 1)
+        self.holidays = {day: name for year in years for day, name in days_off(year).items()}
         is_holiday = np.array([midnight.date() in self.holidays for midnight in dates])
         self.working_day: Bools = (self.weekday < 5) & ~is_holiday[self.day + HISTORY_DAYS]
         self.run = slice(self.ptus(0).start, self.ptus(days - 1).stop)
