@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from market_sim.cli._common import print_warnings
 from market_sim.report.assumptions import synthetic_data
 from market_sim.report.findings import is_rated
 from market_sim.results.run import Run
@@ -46,6 +47,7 @@ def print_closing(run: Run) -> None:
         *(f"Input: {repair}" for repair in summary["repairs"]),
     ]
     console.print("\n".join([*notes, f"Results: {run.folder}", f"Report:  {run.folder}/report.html"]), soft_wrap=True)
+    print_warnings(summary.get("warnings", []))
 
 
 def _money(run: Run) -> Table:

@@ -1,7 +1,7 @@
 """Options and displays that several subcommands share."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -45,6 +45,15 @@ def scenario_from_options(
         values[f"data.{name}"] = {"file": [str(file) for file in files]} if files else None
     values = {key: value for key, value in values.items() if value is not None}
     return load_scenario(source, values | dict(map(parse_assignment, assignments or [])))
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """On standard error and in red, so that they show also when the output goes to a file."""
+    from rich.console import Console
+
+    console = Console(stderr=True, highlight=False, markup=False, emoji=False)
+    for warning in warnings:
+        console.print(f"Warning: {warning}", style="bold red", soft_wrap=True)
 
 
 def new_folder(source: str, suffix: str = "") -> Path:

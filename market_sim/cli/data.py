@@ -1,10 +1,13 @@
 """`market-sim data`: says what a price, weather or meter file holds."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
+
+from market_sim.cli._common import print_warnings
 
 if TYPE_CHECKING:
     from market_sim.data import Kind, Series
@@ -20,17 +23,20 @@ def command(
     csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
     timezone: Annotated[str | None, _option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")] = None,
     labels: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,
-    unit: Annotated[str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh or ct/kWh.")] = None,
+    unit: Annotated[
+        str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh, ct/kWh, m/s or km/h.")
+    ] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Whether values are register readings.")] = None,
     date_order: Annotated[str | None, _option("day-first|month-first", "How to read 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
-    column: Annotated[str | None, _option("NAME", "The price or meter column to use.")] = None,
+    column: Annotated[str | None, _option("NAME", "The price, meter or station to use.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook to use.")] = None,
     fill_gaps: Annotated[str, _option("none|short|all", "Which gaps to fill. Default: short (2 hours).")] = "short",
 ) -> None:
     """Say what a price, weather or meter file holds, or print it as CSV."""
     from market_sim.data import read_series
 
+    warnings.simplefilter("ignore", UserWarning)  # They are printed last, where they stay in sight.
     series = read_series(
         files,
         cast("Kind", kind),
@@ -48,7 +54,8 @@ def command(
         print("\n".join(_findings(series)), file=sys.stderr)
         sys.stdout.write(_as_csv(series))
     else:
-        print("\n".join([*_findings(series), "", _statistics(series)]))
+        print("\n".join([*_findings(series), "", _statistics(series)]), flush=True)
+    print_warnings(f"{series.name}: {warning}" for warning in series.warnings)
 
 
 def _findings(series: "Series") -> list[str]:

@@ -34,11 +34,10 @@ class Regular:
     def end(self) -> int:
         return self.start + self.step_s * len(self)
 
-    def note(self, what: str, firsts: Ints, stops: Ints, column: str | None = None) -> None:
+    def note(self, what: str, firsts: Ints, stops: Ints, column: str | None = None, lossy: bool = True) -> None:
         if len(firsts):
-            self.repairs.append(
-                Repair(what, self.start + self.step_s * firsts, self.start + self.step_s * stops, column)
-            )
+            starts, ends = self.start + self.step_s * firsts, self.start + self.step_s * stops
+            self.repairs.append(Repair(what, starts, ends, column, lossy))
 
 
 @dataclass(frozen=True)
@@ -82,6 +81,8 @@ def _refuse_unlike(parts: list[Part]) -> None:
             raise InputError(f"{first.name} and {part.name}: register readings cannot be joined with interval values")
         if part.typical_year or first.typical_year:
             raise InputError(f"{first.name} and {part.name}: a typical year cannot be joined with other files")
+        if part.irradiance_at_s != first.irradiance_at_s:
+            raise InputError(f"{first.name} and {part.name}: their irradiance belongs to different moments of the hour")
         if not set(part.values) & set(first.values):
             names = f"{listed(first.values)} against {listed(part.values)}"
             raise InputError(f"{first.name} and {part.name}: the files have no column in common ({names})")
@@ -119,9 +120,11 @@ def _from_intervals(rows: _Rows, durations_s: Ints, values: dict[str, Floats]) -
     regular = Regular(
         start, step_s, {name: _place(rows, row_of, slots, size, name, each) for name, each in values.items()}
     )
-    regular.note("counted repeated rows once", *runs(np.bincount(slots) > 1))
+    regular.note("counted repeated rows once", *runs(np.bincount(slots) > 1), lossy=False)
     coarse = np.bincount(slots, counts[row_of] > 1) > 0
-    regular.note(f"held longer intervals constant over steps of {step_s // MINUTE_S} minutes", *runs(coarse))
+    regular.note(
+        f"held longer intervals constant over steps of {step_s // MINUTE_S} minutes", *runs(coarse), lossy=False
+    )
     return regular
 
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
 from agents.world.data_file import DataFile
-from market_sim.data import dates, lengths, numbers, zones
+from market_sim.data import dates, lengths, numbers, statements, zones
 from market_sim.data.dates import Stamps
 from market_sim.data.options import agree, ask
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, MINUTE_S, PTU_S, Part, Repair
 from market_sim.data.rows import words
 from market_sim.data.table import TextTable
-from market_sim.data.time_columns import TimeColumns, labels_in, zone_in
+from market_sim.data.time_columns import TimeColumns, labels_in
 from market_sim.errors import InputError
+
+_LOCAL_WORDS = {"nl", "local", "loc", "lokaal", "lokale"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Custom:
     """The layout is on the local clock, even where it adds or drops rows at a clock change."""
     usually_starts: bool = False
     """Times mark the start, unless they look like ends."""
+    often_utc: bool = False
+    """Where the zone must be asked for, UTC is the likelier answer."""
     readings: bool = False
     """Times are moments, not intervals."""
 
@@ -65,10 +69,27 @@ def timed_part(
     layout = f"{layout}; times {f'in {zone}' if zone else 'with UTC offsets'}{marks}"
     lines = np.asarray(table.lines, dtype=np.int64)[kept]
     part = Part(table.name, layout, starts, durations, lines, {name: each[kept] for name, each in values.items()})
+    part.rows = np.flatnonzero(kept)
+    if source.timezone and (zone or (zones.to_wall(utc, source.timezone) == times.stamps.wall).all()):
+        table.options_used.add("timezone")
+    if not custom.readings:
+        table.options_used.add("labels")
     if zone and (dropped := ~kept & _has_values(times)).any():
         change = np.unique(zones.to_existing_utc(times.stamps.wall[dropped] // HOUR_S * HOUR_S, zone))
         part.repairs.append(Repair("left out rows in the hour that the clock skips", change, change))
     return part
+
+
+def moments(table: TextTable, columns: TimeColumns, source: DataFile) -> tuple[Ints, Bools]:
+    """A number that rises with each row's time, and the rows that are known to lie in a repeated autumn hour."""
+    times = _Times(table, columns, source, Custom(), {})
+    _read_columns(times)
+    wall, offset_s = times.stamps.wall, times.stamps.offset_s
+    if times.counted is not None:
+        return wall // DAY_S * 2 * DAY_S + times.counted, np.zeros(len(wall), dtype=bool)
+    zone = next(iter(_stated_zones(times)), source.timezone or "UTC")
+    repeated = np.isnan(offset_s) & (zones.to_utc(wall, zone) != zones.to_utc(wall, zone, first_pass=False))
+    return wall - np.nan_to_num(offset_s).astype(np.int64), repeated
 
 
 def _has_values(times: _Times) -> Bools:
@@ -89,25 +110,39 @@ def _read_columns(times: _Times) -> None:
         times.title += " " + table.header[columns.clock]
         clocks = _read_clocks(times, columns.clock, stamps.wall)
         stamps = Stamps(stamps.wall + clocks.wall, clocks.offset_s, clocks.intervals)
-    times.stamps = stamps = _with_closing_midnights(stamps)
-    times.stated_labels = "start" if stamps.intervals else labels_in(times.title) or times.stated_labels
+    times.stamps = stamps = _with_closing_midnights(_with_offsets(times, stamps))
+    stated = labels_in(times.title) or times.stated_labels or statements.labels(table)
+    times.stated_labels = "start" if stamps.intervals else stated
     if times.stated_labels == "end":  # "Up to and including" 00:14 or 00:14:59.
         short_s = next((each for each in (1, MINUTE_S) if not ((stamps.wall + each) % PTU_S).any()), 0)
         times.stamps = replace(stamps, wall=stamps.wall + short_s)
-    numbered = columns.ptu is not None and np.isnan(stamps.offset_s).all() and zone_in(times.title) != "UTC"
+    numbered = columns.ptu is not None and np.isnan(stamps.offset_s).all() and _stated_zones(times)[:1] != ["UTC"]
     if columns.ptu is not None and numbered and times.stated_labels != "end":
         _count_ptus(times, columns.ptu, has_clock=not dates_only or columns.clock is not None)
+
+
+def _with_offsets(times: _Times, stamps: Stamps) -> Stamps:
+    """Uses a column of offsets. "CET" in every row may or may not mean summer time."""
+    if times.columns.offset is None:
+        return stamps
+    cells = times.table.text(times.columns.offset)
+    clocks = {cell: dates.parse_clock(f"00:00 {cell.lower()}") for cell in set(cells)}
+    offsets_s = {cell: clock[1] for cell, clock in clocks.items() if clock}
+    if len(offsets_s) < len(clocks) or {cell.upper() for cell in clocks} == {"CET"}:
+        return stamps
+    return replace(stamps, offset_s=np.where(np.isnan(stamps.offset_s), [offsets_s[c] for c in cells], stamps.offset_s))
 
 
 def _with_closing_midnights(stamps: Stamps) -> Stamps:
     """Some files give the midnight that ends a day as 00:00 under that day's date."""
     wall = stamps.wall.copy()
     in_order = wall if np.sign(np.diff(wall)).sum() >= 0 else wall[::-1]
-    midnight = in_order[1:] % DAY_S == 0
-    since_s = in_order[:-1] - in_order[1:]
+    firsts = np.flatnonzero(np.diff(in_order, prepend=in_order[0] - 1))  # A long table repeats each time.
+    distinct = in_order[firsts]
+    midnight, since_s = distinct % DAY_S == 0, -np.diff(distinct, prepend=distinct[0])
     closing = midnight & (since_s >= DAY_S - HOUR_S) & (since_s < DAY_S)
     if closing.sum() == midnight.sum():
-        in_order[1:][closing] += DAY_S
+        in_order += DAY_S * np.repeat(closing, np.diff(firsts, append=len(wall)))
     return replace(stamps, wall=wall)
 
 
@@ -139,16 +174,20 @@ def _count_ptus(times: _Times, column: int, has_clock: bool) -> None:
     times.counted, times.stated_labels = counted, "start"
 
 
+def _stated_zones(times: _Times) -> list[str]:
+    named = statements.zone_in(times.title)
+    return [named] if named else statements.zones(times.table)
+
+
 def _zone(times: _Times) -> str | None:
     """The zone of the times without an offset, or None if all have one."""
     unmarked, custom, given = np.isnan(times.stamps.offset_s), times.custom, times.source.timezone
     if not unmarked.any():
         return None
-    named = zone_in(times.title)
-    if named not in (None, DUTCH_ZONE):
-        return agree(times.table.name, "timezone", given, named)
-    if given or named or times.counted is not None:
-        return given or DUTCH_ZONE
+    if zone := zones.agreed(times.table.name, given, _stated_zones(times), times.stamps.wall):
+        return zone
+    if _LOCAL_WORDS & set(words(times.title)) or times.counted is not None:
+        return DUTCH_ZONE
     if custom.zone and (custom.zone != DUTCH_ZONE or custom.fills_clock_changes):
         return custom.zone
     wall = times.stamps.wall
@@ -167,7 +206,7 @@ def _zone(times: _Times) -> str | None:
             "(Etc/GMT-1 is Dutch winter time all year)"
         )
         raise ask(place, cause, "timezone", "UTC", "Etc/GMT-1", DUTCH_ZONE)
-    raise ask(place, cause, "timezone", DUTCH_ZONE, "UTC")
+    raise ask(place, cause, "timezone", *(("UTC", DUTCH_ZONE) if custom.often_utc else (DUTCH_ZONE, "UTC")))
 
 
 def _is_cet_in_winter(times: _Times) -> bool:

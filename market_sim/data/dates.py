@@ -29,7 +29,8 @@ _STAMP = re.compile(
 )
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?([ap]m)? ?"
-    r"\(?(z|utc|gmt|cest|cet|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?\)?",
+    r"\(?(?:(?:utc|gmt|cest|cet) ?(?=[+-]))?(z|utc|gmt|cest|cet|[+-]\d\d?(?::?\d\d)?)?\)?"
+    r"(?:(?<=[\dz]) ?(?:utc|gmt|cest|cet|\[[a-z_/]+\]|\([a-z -]+\)))?",
     re.ASCII,
 )
 _NAMED_OFFSETS_S = {"z": 0, "utc": 0, "gmt": 0, "cet": HOUR_S, "cest": 2 * HOUR_S}
@@ -84,7 +85,7 @@ def parse_clock(text: str) -> tuple[int, float] | None:
     if not text:
         return 0, np.nan
     match = _CLOCK.fullmatch(text)
-    if not match:
+    if not match or (not match[5] and text[-1] in ")]"):
         return None
     hour, minute, second = int(match[1]), int(match[2] or 0), float((match[3] or "0").replace(",", "."))
     if match[4]:
@@ -99,7 +100,12 @@ def _offset_s(text: str) -> float:
     if text in _NAMED_OFFSETS_S:
         return _NAMED_OFFSETS_S[text]
     digits = re.sub(r"\D", "", text)
+    digits = digits.zfill(len(digits) + len(digits) % 2)
     return (-1 if "-" in text else 1) * (int(digits[:2]) * HOUR_S + int(digits[2:] or 0) * 60)
+
+
+def month_number(cell: str) -> str:
+    return str(_MONTHS.get(cell[:3].lower(), cell))
 
 
 def _days(year: int, month: int, day: int) -> int | None:
@@ -180,6 +186,8 @@ def _read_days(
     table: TextTable, column: int, rows: dict[str, int], date_order: str | None, dutch: bool
 ) -> dict[str, int]:
     day_first = date_order == "day-first" if date_order else _is_day_first(table, column, rows, dutch)
+    if date_order and any(re.match(r"\d\d?[-/.]\d", text) for text in rows):
+        table.options_used.add("date_order")
     days = {}
     for text, row in rows.items():
         day = _parse_date(text, day_first)

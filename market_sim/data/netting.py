@@ -1,21 +1,15 @@
-"""Import and export of one connection: their signs, their empty cells, and tables with a row for each."""
+"""Import and export of one connection: their signs and their empty cells."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import Bools, Ints
-from market_sim.data.meter_columns import plain_direction
+from agents.arrays import Bools, Floats, Ints
 from market_sim.data.meter_units import Amounts
-from market_sim.data.options import ask
-from market_sim.data.table import TextTable, listed
-from market_sim.data.time_columns import TimeColumns
+from market_sim.data.part import HOUR_S
+from market_sim.data.table import TextTable
 from market_sim.errors import InputError
 
-_MOST_DIRECTIONS = 8
-_OF_DIRECTION = re.compile("richting|direction|flow|terug|invoed|feed|inject", re.IGNORECASE)
 _NOISE_SHARE = 0.01
 
 
@@ -29,6 +23,14 @@ class Channel:
     amounts: Amounts
     blank: Bools
     """The rows that have nothing for it, as opposed to a word for "no value"."""
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.amounts.values)
+
+    @property
+    def flows(self) -> Bools:
+        return self.known & (self.amounts.values != 0)
 
 
 def file_sign(table: TextTable, channel: Channel) -> int:
@@ -46,67 +48,56 @@ def file_sign(table: TextTable, channel: Channel) -> int:
     return -1 if positive > negative else 1
 
 
-def zero_when_idle(channels: list[Channel]) -> list[str]:
-    """Reads empty cells as 0 where they mean that another channel is in use. Gives the channels that had any."""
-    idle = [_idle_rows(channel, channels) for channel in channels]
-    for channel, rows in zip(channels, idle, strict=True):
-        channel.amounts.values[rows] = 0
-    return [channel.title for channel, rows in zip(channels, idle, strict=True) if rows.any()]
+def zero_empty_cells(channels: list[Channel]) -> list[tuple[Bools, Bools]]:
+    """Reads no value as 0 in each row where another channel has one.
+
+    Gives, for each channel, the rows that were changed, and those among them where energy may be missing.
+    """
+    changes = []
+    for channel in channels:
+        others = [other for other in channels if other is not channel]
+        beside = np.any([other.known for other in others], axis=0)
+        # Export is 0 most of the time, so beside an import that is marked as missing it tells nothing.
+        tells = channel.blank | (channel.sign < 0) | np.any([other.flows for other in others], axis=0)
+        empty = ~channel.known & beside & tells
+        ever_flows = any(other.flows.any() for other in channels if other.sign == channel.sign)
+        changes.append((empty, empty & ~_idle_rows(channel, others) & ever_flows))
+    for channel, (empty, _) in zip(channels, changes, strict=True):
+        channel.amounts.values[empty] = 0
+    return changes
 
 
-def _idle_rows(channel: Channel, channels: list[Channel]) -> Bools:
+def _idle_rows(channel: Channel, others: list[Channel]) -> Bools:
     """A channel is idle while one that it takes turns with has a value, or any other if it never writes 0 itself."""
     idle = np.zeros_like(channel.blank)
-    if channel.sign > 0 and channel.blank.all():
-        return idle
     writes_zero = (channel.amounts.values == 0).any()
-    for other in channels:
-        known = ~np.isnan(other.amounts.values)
-        if not (known & ~channel.blank).any():
-            idle |= known
+    for other in others:
+        if not (other.known & ~channel.blank).any():
+            idle |= other.known if other.sign == channel.sign or channel.sign < 0 else other.flows
         elif not writes_zero:
-            # Export is 0 most of the time, so that says nothing about an import that is missing.
-            idle |= known if channel.sign < 0 else known & (other.amounts.values != 0)
+            idle |= other.known if channel.sign < 0 else other.flows
     return idle & channel.blank
 
 
-def direction_column(table: TextTable, columns: TimeColumns) -> int | None:
-    """A column that says of each row whether it is import or export. "Exported" alone may be the row's status."""
-    for column, (name, cells) in enumerate(zip(table.header, table.columns, strict=True)):
-        labels = set() if column in columns.all else set(cells)
-        signs = set(map(plain_direction, labels)) if len(labels) <= _MOST_DIRECTIONS else set()
-        if -1 in signs and (1 in signs or _OF_DIRECTION.search(" ".join([name, *labels]))):
-            return column
-    return None
+def complete_registers(times: Ints, registers: list[Floats], logs_changes: bool) -> list[Bools]:
+    """Gives each register a reading wherever another has one. Returns the rows where its course is a guess.
 
-
-def split_by_direction(
-    table: TextTable, columns: TimeColumns, channels: list[Channel], column: int
-) -> tuple[TextTable, list[Channel]]:
-    """One row for each time, and one channel for each direction."""
-    if len(channels) > 1:
-        cause = f'column "{table.header[column]}" may give the direction of any of {listed(c.title for c in channels)}'
-        raise ask(table.name, cause, "column", channels[0].title)
-    channel, labels = channels[0], np.array([cell.capitalize() for cell in table.text(column)])
-    signs = {label: sign for label in dict.fromkeys(labels.tolist()) if (sign := plain_direction(label))}
-    if (unknown := ~np.isin(labels, list(signs)) & ~np.isnan(channel.amounts.values)).any():
-        raise table.error(int(np.argmax(unknown)), column, "is not import or export. Rename or remove such rows.")
-    merged = _merged_rows(table, columns, labels.tolist())
-    firsts = np.unique(merged, return_index=True)[1]
-    split = []
-    for label, sign in signs.items():
-        values, blank, own = np.full(len(firsts), np.nan), np.ones(len(firsts), dtype=bool), labels == label
-        values[merged[own]], blank[merged[own]] = channel.amounts.values[own], False
-        split.append(Channel(label, channel.column, sign, replace(channel.amounts, values=values), blank))
-    return table.take(firsts.tolist()), split
-
-
-def _merged_rows(table: TextTable, columns: TimeColumns, labels: list[str]) -> Ints:
-    """The number of each row's time. A time that recurs in one direction, as in autumn, counts as another."""
-    seen: Counter[tuple[tuple[str, ...], str]] = Counter()
-    numbers: dict[tuple[tuple[str, ...], int], int] = {}
-    merged = []
-    for time, label in zip(zip(*map(table.text, columns.all), strict=True), labels, strict=True):
-        seen[time, label] += 1
-        merged.append(numbers.setdefault((time, seen[time, label]), len(numbers)))
-    return np.array(merged, dtype=np.int64)
+    Between two readings it rises evenly, and before its first or after its last it stands still.
+    """
+    order = np.argsort(times, kind="stable")
+    read = np.any([~np.isnan(values) for values in registers], axis=0)
+    guessed = []
+    for values in registers:
+        own, empty = order[~np.isnan(values[order])], read & np.isnan(values)
+        if not len(own):
+            values[empty] = 0
+            guessed.append(np.zeros_like(empty))
+            continue
+        rises = np.abs(np.diff(values[own]))
+        usual_kwh = rises[np.diff(times[own]) <= HOUR_S].max(initial=0)
+        # A logger that writes only changes is silent until the register moves by one usual step.
+        at_the_edges = [rises.any() and not logs_changes]
+        unknown = np.concatenate([at_the_edges, rises > usual_kwh, at_the_edges])
+        guessed.append(empty & unknown[np.searchsorted(times[own], times)])
+        values[empty] = np.interp(times[empty], times[own], values[own])
+    return guessed

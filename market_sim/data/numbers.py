@@ -5,7 +5,22 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_NO_VALUE = {"", "-", "--", "nan", "na", "n/a", "n/e", "n.a.", "null", "none", "nvt", "n.v.t."}
+_NO_VALUE = {
+    "",
+    "-",
+    "--",
+    "nan",
+    "na",
+    "n/a",
+    "n/e",
+    "n.a.",
+    "null",
+    "none",
+    "nvt",
+    "n.v.t.",
+    "unknown",
+    "unavailable",
+}
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _SPELLINGS = {
     ".": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),

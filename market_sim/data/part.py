@@ -1,6 +1,6 @@
 """What a reader makes of one file. Times are whole seconds since 1970, in UTC."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Repair:
     starts: Ints
     ends: Ints
     column: str | None = None
+    lossy: bool = False
+    """Whether values were dropped or made up."""
 
     def __str__(self) -> str:
         periods = [
@@ -42,7 +44,7 @@ class Repair:
     def touching(self, sorted_times: Ints) -> "Repair":
         first = np.searchsorted(sorted_times, self.starts)
         hit = np.searchsorted(sorted_times, np.maximum(self.ends, self.starts + 1)) > first
-        return Repair(self.what, self.starts[hit], self.ends[hit], self.column)
+        return replace(self, starts=self.starts[hit], ends=self.ends[hit])
 
 
 @dataclass
@@ -61,3 +63,18 @@ class Part:
     """Where the values are running totals in kWh, the registers that they are made of."""
     typical_year: bool = False
     location: tuple[float, float] | None = None
+    irradiance_at_s: int | None = None
+    """How far into its interval irradiance was sampled. None for the mean of the interval."""
+    rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """Which rows of the table these are."""
+    offers: list[str] = field(default_factory=list)
+    """The meters that may be the whole of a building's electricity."""
+    warnings: list[str] = field(default_factory=list)
+    options_used: set[str] = field(default_factory=set)
+
+    def repair(self, what: str, rows: Bools, column: str) -> Repair:
+        """A repair that made up values in these rows. A register's reading concerns the time since the one before."""
+        order = np.argsort(self.times, kind="stable")
+        times, (firsts, stops) = self.times[order], runs(rows[order])
+        starts = times[np.maximum(firsts - 1, 0) if self.registers else firsts]
+        return Repair(what, starts, (times + self.durations_s[order])[stops - 1], column, lossy=True)

@@ -6,8 +6,9 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.world.data_file import DataFile
-from market_sim.data import dates, zones
+from market_sim.data import dates, price_columns, statements, zones
 from market_sim.data.clock import Custom, timed_part
+from market_sim.data.long_tables import LongPart, LongTable, label_columns
 from market_sim.data.options import agree, ask
 from market_sim.data.part import DAY_S, DUTCH_ZONE, PTU_S, Part
 from market_sim.data.rows import key, words
@@ -38,38 +39,46 @@ _TO_EUR_PER_MWH = {"EUR/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10}
 _OTHER_CURRENCIES = {"gbp", "usd", "pln", "czk", "huf", "ron", "bgn", "sek", "nok", "dkk", "chf", "uah", "try", "mkd"}
 _CURRENCY_SIGNS = {"£": "gbp", "$": "usd", "zł": "pln", "Kč": "czk", "p/kWh": "gbp"}
 _CENTS_PER_KWH = re.compile(r"(?:(?<![a-z])(?:c|eurc)|¢|€c) ?(?:€|eur)?[ _]?(?:/|per)[ _]?kwh", re.IGNORECASE)
-_WITH_TAX = re.compile(r"incl(usief|uding)?(btw|vat|tax|energytax|(energie)?belasting)|allin")
-_AREA = re.compile(r"\b(?:BZN|MBA|SCA|IPA|CTA)\|([\w-]+)")
+_USUAL_EUR_PER_MWH, _LIKELY_EUR_PER_MWH = 90, (3, 1500)
 _MAX_EUR_PER_MWH = 100_000
 
 
 def read_day_ahead(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
-    column = _price_column(table, columns, source)
+    long, wanted = _rows_to_read(table, columns, source)
+    if keys := long.keys():
+        raise long.ask_which(keys[0])
+    table = long.table
+    price_columns.refuse_other_market(table)
+    column = _price_column(table, columns, wanted)
     layout, zone, unit = _day_ahead_layout(table, column)
     custom = Custom(zone=zone, fills_clock_changes=bool(zone), usually_starts=True)
     part = timed_part(table, columns, source, custom, layout, {DAY_AHEAD: table.numbers(column, allow_missing=True)})
     _convert(part, table, {DAY_AHEAD: column}, source, unit)
-    part.notes += _other_areas(table, column)
+    part.notes += price_columns.other_areas(table, column)
     return part
 
 
-def _price_column(table: TextTable, columns: TimeColumns, source: DataFile) -> int:
-    if source.column:
-        column = table.find_loosely(source.column)
-        return table.require(source.column) if column is None else column
-    column = table.find_loosely(*_DAY_AHEAD_NAMES)
-    if column is not None:
+def _rows_to_read(table: TextTable, columns: TimeColumns, source: DataFile) -> tuple[LongTable, str | None]:
+    """`column` names a column, or the label of some rows. Gives the rows, and the column if it is one."""
+    long = LongTable.of(table, columns, source)
+    table.options_used |= {"column", "unit"}
+    is_header = source.column and table.find_loosely(source.column) is not None
+    if not is_header and (chosen := long.chosen(source.column)):
+        if cause := price_columns.not_a_price(source.column or ""):
+            raise InputError(f'{table.name}: "{source.column}" {cause}')
+        return price_columns.market_rows(chosen), None
+    return price_columns.market_rows(long), source.column
+
+
+def _price_column(table: TextTable, columns: TimeColumns, wanted: str | None) -> int:
+    column = table.find_loosely(wanted) if wanted else table.find_loosely(*_DAY_AHEAD_NAMES)
+    if wanted or column is not None:
+        column = table.require(wanted or "") if column is None else column
+        price_columns.refuse_no_price(table, column, price_columns.numeric_columns(table, columns) if wanted else [])
         return column
-    numeric = [column for column in range(len(table.header)) if column not in columns.all and table.has_numbers(column)]
-    if not numeric:
-        raise InputError(f"{table.name}: no column holds prices. The columns are {listed(table.header)}.")
-    if table.find_loosely(*_IMBALANCE_NAMES[SHORTAGE]) is not None:
+    if "imbalance" in table.origin or table.find_loosely(*_IMBALANCE_NAMES[SHORTAGE]) is not None:
         raise InputError(f"{table.name}: these are imbalance prices, not day-ahead prices")
-    priced = [column for column in numeric if re.search("price|prijs|eur", key(table.header[column]))] or numeric
-    if len(priced) > 1:
-        names = [table.header[column] for column in priced]
-        raise ask(table.name, f"the price could be in any of the columns {listed(names)}", "column", names[0])
-    return priced[0]
+    return price_columns.find_price_column(table, columns)
 
 
 def _day_ahead_layout(table: TextTable, column: int) -> tuple[str, str | None, str | None]:
@@ -79,6 +88,8 @@ def _day_ahead_layout(table: TextTable, column: int) -> tuple[str, str | None, s
         return table.origin, DUTCH_ZONE if "jeroen" in table.origin else None, None
     if name == "prijsexclbelastingen":
         return "jeroen.nl day-ahead prices", DUTCH_ZONE, "EUR/kWh"
+    if name.startswith("entryperarea"):
+        return "Nord Pool day-ahead prices", None, "EUR/MWh"
     if name == "daprice":
         return "entsoe-py day-ahead prices", None, "EUR/MWh"
     if table.find_loosely("mtu") is not None:
@@ -87,9 +98,11 @@ def _day_ahead_layout(table: TextTable, column: int) -> tuple[str, str | None, s
 
 
 def read_imbalance(table: TextTable, columns: TimeColumns, source: DataFile) -> Part:
+    long, wanted = _rows_to_read(table, columns, source)
+    table, columns = _a_column_per_side(long)
     found = {name: column for name in _IMBALANCE_NAMES if (column := _imbalance_column(table, name)) is not None}
-    if source.column:
-        found[SHORTAGE] = found[SURPLUS] = table.require(source.column)
+    if wanted:
+        found[SHORTAGE] = found[SURPLUS] = table.require(wanted)
     if SHORTAGE not in found or SURPLUS not in found:
         raise InputError(
             f'{table.name}: imbalance prices need a "shortage" and a "surplus" column, or the usual names '
@@ -104,20 +117,29 @@ def read_imbalance(table: TextTable, columns: TimeColumns, source: DataFile) -> 
     _clear_absent_dispatch(values)
     names = key(table.header[found[SHORTAGE]])
     tennet = names in ("afnemen", "consume", "takefromsystem", "priceshortage") or columns.ptu is not None
-    publisher = "TenneT" if tennet else "entsoe-py" if names == "short" else "table of"
+    publisher = (
+        "ENTSO-E API" if table.origin else "TenneT" if tennet else "entsoe-py" if names == "short" else "table of"
+    )
     custom = _imbalance_custom(table, columns, source)
     part = timed_part(table, columns, source, custom, f"{publisher} imbalance prices", values)
     found.pop(STATE, None)
     _convert(part, table, found, source, "EUR/MWh" if tennet or names == "short" else None)
-    part.notes += _other_areas(table, found[SHORTAGE])
+    part.notes += price_columns.other_areas(table, found[SHORTAGE])
     return part
 
 
-def _other_areas(table: TextTable, column: int) -> list[str]:
-    """ENTSO-E names the area above the prices, in the header of an empty column, or in every row."""
-    cells = (cell for cells in table.columns for cell in cells[:1])
-    areas = _AREA.findall(table.header[column]) or _AREA.findall(" ".join([*table.header, *cells]))
-    return [] if not areas or "NL" in areas else [f"the prices are those of bidding zone {areas[0]}, not NL"]
+def _a_column_per_side(long: LongTable) -> tuple[TextTable, TimeColumns]:
+    """Spreads a table that has one row for the shortage price and another for the surplus price."""
+    sides = {key(name) for side in (SHORTAGE, SURPLUS) for name in _IMBALANCE_NAMES[side]}
+    if _imbalance_column(long.table, SHORTAGE) is None:
+        for column in label_columns(long.table, long.columns):
+            if sides & set(map(key, set(long.labels(column)))):
+                price = price_columns.find_price_column(long.table, long.columns)
+                unit = "".join(f" ({text})" for text in re.findall(r"[\[(](.+?)[\])]", long.table.header[price]))
+                return long.spread(
+                    [LongPart(price, rows, label + unit) for (label,), rows in long.groups([column]).items()]
+                )
+    return long.table, long.columns
 
 
 def _imbalance_column(table: TextTable, name: str) -> int | None:
@@ -149,25 +171,12 @@ def _imbalance_custom(table: TextTable, columns: TimeColumns, source: DataFile) 
 
 def _convert(part: Part, table: TextTable, columns: dict[str, int], source: DataFile, usual_unit: str | None) -> None:
     first_name, first_column = next(iter(columns.items()))
-    if _WITH_TAX.search(key(title := table.header[first_column])):
-        raise InputError(
-            f'{table.name}: column "{title}" includes tax, so it is no market price. '
-            "Use the bare price, and put tax and margin in the scenario's [tariff]."
-        )
-    if source.unit and source.unit not in _TO_EUR_PER_MWH:
-        raise ask(table.name, f'"{source.unit}" is not a unit of price', "unit", *_TO_EUR_PER_MWH)
-    stated = agree(table.name, "unit", source.unit, _stated_unit(table, first_column)) or usual_unit
+    price_columns.refuse_no_price(table, first_column, [])
     sizes = np.abs(part.values[first_name][~np.isnan(part.values[first_name])])
-    if not len(sizes):
-        raise InputError(f'{table.name}: column "{table.header[first_column]}" holds no prices')
-    unit = stated or ("EUR/MWh" if _too_high_for_cents(sizes, int(part.times[0])) else None)
-    if unit is None or (not source.unit and _implausible(sizes * _TO_EUR_PER_MWH[unit])):
-        doubt = f"do not look like {unit}" if unit else "have no unit"
-        cause = f'the prices in column "{table.header[first_column]}", typically {np.median(sizes):.4g}, {doubt}'
-        raise ask(table.name, cause, "unit", *_TO_EUR_PER_MWH)
-    part.layout += f"; prices in {unit}" + ("" if stated else ", judging by their size")
+    unit = _settled_unit(part, table, first_column, sizes, source.unit, usual_unit)
     for name, column in columns.items():
-        factor = _TO_EUR_PER_MWH[_stated_unit(table, column) or unit]
+        own = _stated_unit(table, column)
+        factor = _TO_EUR_PER_MWH[own if own and own != _stated_unit(table, first_column) else unit]
         if factor != 1:
             part.values[name] = np.round(part.values[name] * factor, 9)
         if (beyond := np.abs(part.values[name]) > _MAX_EUR_PER_MWH).any():
@@ -175,12 +184,51 @@ def _convert(part: Part, table: TextTable, columns: dict[str, int], source: Data
             raise table.error(row, column, f"{unit} is beyond any market's price limit")
 
 
+def _settled_unit(
+    part: Part, table: TextTable, column: int, sizes: Floats, given: str | None, usual: str | None
+) -> str:
+    """The user may overrule the unit that a file states only where the prices do not fit it."""
+    if given and given not in _TO_EUR_PER_MWH:
+        raise ask(table.name, f'"{given}" is not a unit of price', "unit", *_TO_EUR_PER_MWH)
+    title, stated = table.header[column], _stated_unit(table, column)
+    if not len(sizes):
+        raise InputError(f'{table.name}: column "{title}" holds no prices')
+    if stated and not _implausible(sizes * _TO_EUR_PER_MWH[stated]):
+        agree(table.name, "unit", given, stated)
+    unit = given or stated or usual or ("EUR/MWh" if _too_high_for_cents(sizes, int(part.times[0])) else None)
+    if unit is None or _implausible(sizes * _TO_EUR_PER_MWH[unit]):
+        doubt = f"do not look like {unit}" if unit else "have no unit"
+        cause = f'the prices in column "{title}", typically {np.median(sizes):.4g}, {doubt}'
+        if not (unit and unit == given and given in (stated, usual)):
+            if likely := _likely_units(sizes):
+                raise ask(table.name, cause, "unit", *likely)
+            raise InputError(
+                f"{table.name}: {cause}. If they are right, state the unit in the header and as an option."
+            )
+        part.warnings.append(cause)
+    part.layout += f"; prices in {unit}" + ("" if given or stated or usual else ", judging by their size")
+    return unit
+
+
+def _likely_units(sizes: Floats) -> list[str]:
+    """The units in which these could be market prices, the likeliest first."""
+    means = {unit: sizes.mean() * factor for unit, factor in _TO_EUR_PER_MWH.items()}
+    likely = [unit for unit, mean in means.items() if _LIKELY_EUR_PER_MWH[0] <= mean <= _LIKELY_EUR_PER_MWH[1]]
+    return (
+        sorted(likely, key=lambda unit: abs(np.log(means[unit] / _USUAL_EUR_PER_MWH))) if sizes.any() else ["EUR/MWh"]
+    )
+
+
 def _stated_unit(table: TextTable, column: int) -> str | None:
     title = table.header[column]
     beside = [
-        table.find(*names) for names in (("currency", "currency unit name"), ("price measurement unit name", "unit"))
+        table.find(*names)
+        for names in (("currency", "currency unit name"), ("price measurement unit name", *statements.UNIT_NAMES))
     ]
     text = " ".join([title, *(cell for at in beside if at is not None for cell in set(table.columns[at]))])
+    text += f" {statements.fact(table, 'currency') or ''}"
+    if "wh" not in key(text):
+        text += f" {statements.unit(table) or ''}"
     if foreign := _OTHER_CURRENCIES & {*words(text), *(code for sign, code in _CURRENCY_SIGNS.items() if sign in text)}:
         raise InputError(f"{table.name}: the prices are in {min(foreign).upper()}. Convert them to euros.")
     for at in (at for at in beside if at is not None):

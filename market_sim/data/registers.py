@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from agents.arrays import Floats
-from market_sim.data.meter_columns import REGISTER_WORDS
+from market_sim.data.meter_names import REGISTER_WORDS
 from market_sim.data.options import advice
 from market_sim.data.part import HOUR_S, Part, Repair
 from market_sim.data.rows import words
@@ -84,7 +84,9 @@ def _refuse_broken(name: str, parts: list[Part], readings_kwh: Floats, only_rise
         return
     before, after = (f"{parts[part_of[row]].name}, line {lines[row]}" for row in order[at : at + 2])
     old_kwh, new_kwh = readings_kwh[order[at : at + 2]]
+    # Readings fall at a change of meter, and values per interval all the time.
+    falls_often = np.count_nonzero(steps_kwh < 0) > max(1, len(steps_kwh) / 10)
     raise InputError(
-        f'{after}: the register "{name}" {verb} to {new_kwh:.10g} kWh, from {old_kwh:.10g} in {before}. {_REPLACED} '
-        f"If these are not readings: {advice('cumulative', 'false')}"
+        f'{after}: the register "{name}" {verb} to {new_kwh:.10g} kWh, from {old_kwh:.10g} in {before}. '
+        + (f"If these are not readings: {advice('cumulative', 'false')}" if falls_often else _REPLACED)
     )

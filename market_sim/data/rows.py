@@ -14,7 +14,8 @@ from market_sim.errors import InputError
 # In order of preference: a comma also splits the decimals of a file that uses one of the first two.
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 200
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}\.?[- ]\d{2,4}|\d+:\d\d")
+_DATE = re.compile(r"(?![12]\.8\.\d\b)\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}\.?[- ]\d{2,4}|\d+:\d\d")
+"""Not 1.8.1, which is the code of a register."""
 _UNIT = re.compile(
     r"[\[(]?(-|%|[GM]J|[kM]?(Wh?|var|VA?)|(EUR|€|ct)(/[kM]Wh)?|°?C|W/m[2²]|m/s|m[3³]?|km|[hsA]|ohm|UTC|CET)[\])]?", re.I
 )
@@ -29,6 +30,9 @@ class Rows:
     lines: list[int]
     line_word: str = "line"
     separator: str = ""
+    title: str = ""
+    """The name of the sheet."""
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,11 @@ def _merit(header: Header) -> tuple[int, bool]:
 
 def _as_header(sample: list[list[str]], row: int, known: frozenset[str], usual_width: int) -> Header | None:
     names = list(sample[row])
-    if len(names) < 2 or any(map(_DATE.match, names)) or (is_number(names[0]) and is_number(names[1])):
+    if (
+        len(names) < 2
+        or any(map(_DATE.match, names))
+        or (is_number(names[0]) and (is_number(names[1]) or len(names[0]) > 4))
+    ):
         return None
     if row and _is_units_row(names) and sum(map(bool, sample[row - 1])) >= max(usual_width - 1, 2):
         return None

@@ -10,13 +10,13 @@ import pandas as pd
 
 from agents.arrays import Bools, Floats, Ints
 from agents.world.data_file import DataFile
-from market_sim.data import replay
+from market_sim.data import large_repairs, replay
 from market_sim.data.assemble import Regular
 from market_sim.data.options import advice, ask
 from market_sim.data.part import PTU_S, Repair, moment, runs
 from market_sim.data.prices import DAY_AHEAD, SHORTAGE, STATE, SURPLUS
 from market_sim.data.table import listed
-from market_sim.data.weather import GHI, TEMPERATURE, WIND
+from market_sim.data.weather_columns import GHI, TEMPERATURE, WIND
 from market_sim.errors import InputError
 
 Kind = Literal["day-ahead", "imbalance", "weather", "load"]
@@ -43,6 +43,10 @@ class Series:
     typical_year: bool
     _regular: Regular
     _notes: tuple[str, ...]
+    irradiance_at_s: int | None = None
+    """How far into its interval irradiance was sampled. None for the mean of the interval."""
+    _doubts: tuple[str, ...] = ()
+    _offers: tuple[str, ...] = ()
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -73,6 +77,22 @@ class Series:
         return [*self._notes, *map(str, self._regular.repairs)]
 
     @property
+    def warnings(self) -> list[str]:
+        """What may make results wrong: above all, repairs that dropped or filled more than a small part."""
+        regular = self._regular
+        return [*self._doubts, *large_repairs.in_file(regular.repairs, regular.start, regular.end)]
+
+    def warnings_in(self, times: pd.DatetimeIndex) -> list[str]:
+        """The warnings for a run over the PTUs that start at `times`. A repair may be small only beside the file."""
+        taken = self._stand_ins(times.tz_convert(None).as_unit("s").to_numpy().astype(np.int64))
+        warnings = [*self.warnings, *large_repairs.in_run(self._regular.repairs, taken)]
+        return [f"{self.file_names}: {warning}" for warning in warnings]
+
+    @property
+    def file_names(self) -> str:
+        return ", ".join(path.name for path in self.source.file)
+
+    @property
     def gaps(self) -> list[str]:
         """The gaps that were not filled. They stop only a run that needs them."""
         regular, gaps = self._regular, []
@@ -86,7 +106,10 @@ class Series:
         """This series if it holds one meter. Otherwise it asks which to use."""
         names = list(self._regular.values)
         if len(names) > 1:
-            raise ask(self.name, f"the file holds the meters {listed(names)}", "column", names[0])
+            cause = f"the file holds the meters {listed(names)}"
+            if not self._offers:
+                raise InputError(f"{self.name}: {cause}, and none is a building's whole use. Name one as its column.")
+            raise ask(self.name, cause, "column", *self._offers[:3])
         return self
 
     def only(self, column: str) -> "Series":
@@ -116,8 +139,7 @@ class Series:
             first = np.argmax((taken != wanted)[required])
             example = f"{moment(wanted[required][first])} UTC is taken from {moment(taken[required][first])}"
             repairs.append(f"replayed from {rule} of another year ({example})")
-        files = ", ".join(path.name for path in self.source.file)
-        return pd.DataFrame(values, index=times), [f"{files}: {repair}" for repair in repairs]
+        return pd.DataFrame(values, index=times), [f"{self.file_names}: {repair}" for repair in repairs]
 
     def _stand_ins(self, times: Ints) -> Ints:
         if not (self.source.replay or self.typical_year):

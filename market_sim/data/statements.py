@@ -15,6 +15,7 @@ BOOKKEEPING_WORDS = {
     *("aangemaakt", "gegenereerd", "geëxporteerd", "gedownload", "afgedrukt", "bijgewerkt", "exportdatum"),
 }
 ZONE_NAMES = ("timezone", "tijdzone", "tz", "time standard")
+UNIT_NAMES = ("unit", "eenheid", "units", "unit of measurement", "unit of measure", "uom", "per unit")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _ABOUT_TIMES = re.compile(r"\b(times|timestamps|tijden|tijdstippen|dates|hours|uren|zone|tijdzone|period|periode)\b")
 _UNIT_IN_TITLE = re.compile(
@@ -49,7 +50,7 @@ def _preamble_facts(table: TextTable) -> dict[str, str]:
     facts = {}
     for line in preamble_lines(table):
         name, _, value = line.replace("=", ":", 1).partition(":")
-        facts[key(without_brackets(name))] = value.strip(" ,")
+        facts[key(without_brackets(name))] = value.strip(" ,\t")
     rows = [[cell.strip() for cell in row] for row in table.preamble]
     for at, row in enumerate(rows):
         filled = [cell for cell in row if cell]
@@ -78,15 +79,26 @@ def location(table: TextTable) -> tuple[float, float] | None:
 def unit(table: TextTable) -> str | None:
     """The unit of the values, as written."""
     facts = {**_preamble_facts(table), **table.facts}
-    for name in ("unit", "units", "eenheid", "unitofmeasurement", "unitofmeasure", "uom"):
+    for name in map(key, UNIT_NAMES):
         if facts.get(name):
             return facts[name]
     titles = {found[1] for line in preamble_lines(table) if (found := _UNIT_IN_TITLE.search(line))}
     return titles.pop() if len(titles) == 1 else None
 
 
+def labels(table: TextTable) -> str | None:
+    """Which end of its interval a note says that a time marks."""
+    text, interval = "\n".join(preamble_lines(table)).lower(), "(interval|period|hour|quarter|uur|kwartier)"
+    for edge, names in (("end", "end|einde?"), ("start", "start|begin|beginning")):
+        if re.search(rf"\b({names}) (of|van) (the |each |het |de |elk |elke )?{interval}(?![^\n]*\d)", text):
+            return edge
+    return None
+
+
 def legend_unit(table: TextTable, column: int) -> str | None:
     """The unit in a line above the header that explains a column, such as `T2M  Temperature at 2 Meters (C)`."""
+    if stated := table.facts.get(key(table.header[column]) + "units"):
+        return stated
     pattern = rf"{re.escape(table.header[column])}[\s:=].*\(([^()]+)\)"
     return next((found[1] for line in preamble_lines(table) if (found := re.fullmatch(pattern, line, re.I))), None)
 

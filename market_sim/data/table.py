@@ -7,7 +7,7 @@ prices = table.numbers(table.require("price", "prijs"))
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -23,6 +23,15 @@ from market_sim.errors import InputError
 MAX_CELLS = 30_000_000
 _LIKE_A_NUMBER = re.compile(r"\W{0,4}\d[\d\s.,']{0,40}(?:[eE][+-]?\d+)?[^\d]{0,8}")
 _LABEL_WORDS = {"firmware", "version", "versie", "software", "dsmr", "protocol", "model", "type", "code", "id", "obis"}
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A column that was made from some rows of a long table."""
+
+    owner: str
+    title: str
+    lines: Sequence[int]
 
 
 @dataclass
@@ -42,6 +51,11 @@ class TextTable:
     """The layout in words, where the form of the document gives it away."""
     facts: dict[str, str] = field(default_factory=dict)
     """What a JSON or XML document states beside its records, by the `key` of each name."""
+    sheet: str = ""
+    spread: dict[int, Spread] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What was left out. Tables that are made from this one share the list, and the set below."""
+    options_used: set[str] = field(default_factory=set)
     decimal: str | None = None
     """The decimal mark, if the user has stated it."""
     decimal_advice: str = "Write it without a thousands mark, or with another number of decimals."
@@ -88,13 +102,16 @@ class TextTable:
         """An error such as `orders.csv, line 7, column "side": "bye" is not buy or sell`, given the last five words."""
         cell = self.columns[column][row].strip()
         shown = f'"{cell[:60]}"' if cell else "an empty cell"
-        return InputError(f'{self.place(row)}, column "{self.header[column]}": {shown} {cause}')
+        line = self.spread[column].lines[row] if column in self.spread else self.lines[row]
+        return InputError(f'{self.name}, {self.line_word} {line}, column "{self.header[column]}": {shown} {cause}')
 
     def numbers(self, column: int, *, allow_missing: bool = False) -> Floats:
         """A column as finite numbers. With `allow_missing`, empty cells, `n/a` and the like are NaN."""
         cells = self.columns[column]
         distinct = {cell: cell if isinstance(cell, numbers.Stored) else cell.strip() for cell in dict.fromkeys(cells)}
         mark = self.decimal or self._decimal_mark(column, distinct)
+        if self.decimal and any(not isinstance(cell, numbers.Stored) and re.search("[.,]", cell) for cell in distinct):
+            self.options_used.add("decimal")
         values = {}
         for cell, trimmed in distinct.items():
             value = numbers.parse(trimmed, mark)
@@ -156,38 +173,44 @@ def read_table(path: str | Path, expect: Iterable[str] = (), sheet: str | None =
     documents = unpack(Document(str(path), read_bytes(path)))
     if len(documents) > 1:
         raise InputError(f"{path}: the archive holds {len(documents)} files where one table is expected")
-    return parse_table(documents[0], expect, sheet)
+    tables = parse_tables(documents[0], expect, sheet)
+    if len(tables) > 1:
+        titles = listed(table.sheet for table in tables)
+        raise InputError(f"{documents[0].name}: the sheets {titles} each hold a table. Keep only one.")
+    return tables[0]
 
 
-def parse_table(
-    document: Document, expect: Iterable[str] = (), sheet: str | None = None, sheet_advice: str = "Keep only one."
-) -> TextTable:
+def parse_tables(
+    document: Document, expect: Iterable[str], sheet: str | None, reshape: Callable[[Rows], Rows] = lambda rows: rows
+) -> list[TextTable]:
+    """The table of a text file, or those of the sheets that look most like one."""
     known = frozenset(map(key, expect))
     if document.is_zip:
-        return _build(_choose_sheet(document, known, sheet, sheet_advice), known)
+        return [_build(rows, known) for rows in _choose_sheets(document, known, sheet, reshape)]
     text = unicodedata.normalize("NFC", decode(document))
     if sum(map(text.count, ",;\t|\n")) > 2 * MAX_CELLS or text.count("\n") > MAX_CELLS // 2:
         raise _too_many_cells(document.name)
-    return _build(split_text(text, document.name, known), known)
+    return [_build(reshape(split_text(text, document.name, known)), known)]
 
 
 def _too_many_cells(name: str) -> InputError:
     return InputError(f"{name}: the table has more than the limit of {MAX_CELLS:,} cells")
 
 
-def _choose_sheet(document: Document, known: frozenset[str], wanted: str | None, advice: str) -> Rows:
+def _choose_sheets(
+    document: Document, known: frozenset[str], wanted: str | None, reshape: Callable[[Rows], Rows]
+) -> list[Rows]:
     sheets = split_sheets(document, MAX_CELLS)
     if wanted is not None:
         for title, rows in sheets.items():
             if title.casefold() == wanted.casefold():
-                return rows
+                return [reshape(rows)]
         raise InputError(f'{document.name}: there is no sheet "{wanted}". The sheets are {listed(sheets)}.')
+    sheets = {title: reshape(rows) for title, rows in sheets.items()}
     headers = {title: locate_header(rows.cells, known) for title, rows in sheets.items()}
     ranks = {title: (header.known_names > 1, header.heads_data) for title, header in headers.items() if header}
     best = [title for title, rank in ranks.items() if rank == max(ranks.values())]
-    if len(best) > 1:
-        raise InputError(f"{document.name}: the sheets {listed(best)} each hold a table. {advice}")
-    return sheets[best[0]] if best else max(sheets.values(), key=lambda rows: len(rows.cells))
+    return [sheets[title] for title in best] or [max(sheets.values(), key=lambda rows: len(rows.cells))]
 
 
 def _build(rows: Rows, known: frozenset[str]) -> TextTable:
@@ -217,7 +240,17 @@ def _build(rows: Rows, known: frozenset[str]) -> TextTable:
     header = [name or f"column {position}" for position, name in enumerate(names, 1)]
     columns: list[Sequence[str]] = list(zip(*body, strict=True)) if body else [() for _ in header]
     preamble = rows.cells[: found.row] if found else []
-    return TextTable(rows.name, header, columns, lines, preamble, rows.line_word, rows.separator)
+    return TextTable(
+        rows.name,
+        header,
+        columns,
+        lines,
+        preamble,
+        rows.line_word,
+        rows.separator,
+        sheet=rows.title,
+        notes=list(rows.notes),
+    )
 
 
 def _nameless_columns(rows: Rows, first: int, named: int, header_cells: int) -> int:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from agents.arrays import Floats, Ints
 from agents.world.data_file import DataFile
 from market_sim.data import dates, lengths, statements, weather_columns, zones
 from market_sim.data.documents import tables_in
-from market_sim.data.options import agree, ask
+from market_sim.data.options import agree, ask, refuse_unused
 from market_sim.data.part import DAY_S, DUTCH_ZONE, HOUR_S, PTU_S, moment
 from market_sim.data.rows import key, without_brackets, words
 from market_sim.data.table import TextTable, listed
@@ -45,20 +45,19 @@ class WeatherForecasts:
 class _Reading:
     table: TextTable
     source: DataFile
-    notes: list[str] = field(default_factory=list)
-    options_used: set[str] = field(default_factory=set)
 
 
 def read_weather_forecasts(source: DataFile) -> WeatherForecasts:
     """Reads a table with a moment of issue in each row, or Open-Meteo's previous runs."""
     documents = [Document(str(path), read_bytes(path)) for path in source.file]
-    frames, repairs = [], []
+    frames, repairs, used = [], [], {"labels"}
     for path, document in zip(source.file, documents, strict=True):
         for table in (table for member in unpack(document) for table in tables_in(member, _KNOWN_NAMES, source)):
-            reading = _Reading(table, source)
-            frames.append(_read(reading))
-            repairs += [f"{path.name}: {note}" for note in reading.notes]
+            frames.append(_read(_Reading(table, source)))
+            repairs += [f"{path.name}: {note}" for note in table.notes]
+            used |= table.options_used
     checksums = {document.name: hashlib.sha256(document.data).hexdigest() for document in documents}
+    refuse_unused(", ".join(checksums), source, used)
     return WeatherForecasts(_joined(frames, ", ".join(checksums)), checksums, list(dict.fromkeys(repairs)))
 
 
@@ -117,6 +116,8 @@ def _utc(reading: _Reading, column: int, runs: Ints | None = None) -> Ints:
     stamps = dates.read_stamps(table, column, reading.source.date_order)
     unmarked = np.isnan(stamps.offset_s)
     utc = stamps.wall - np.nan_to_num(stamps.offset_s).astype(np.int64)
+    if given and (unmarked.any() or (zones.to_wall(utc, given) == stamps.wall).all()):
+        table.options_used.add("timezone")
     if not unmarked.any():
         return utc
     named = statements.zone_in(table.header[column])
@@ -144,9 +145,9 @@ def _values(reading: _Reading, names: dict[int, str]) -> dict[str, Floats]:
             "summed over an interval or over a whole run"
         )
     if WIND in columns:
-        reading.options_used.add("unit")
+        table.options_used.add("unit")
     return {
-        quantity: weather_columns.read_column(table, column, reading.source.unit, reading.notes)
+        quantity: weather_columns.read_column(table, column, reading.source.unit, table.notes)
         for quantity, column in columns.items()
     }
 
@@ -167,7 +168,7 @@ def _long_table(reading: _Reading, issued_s: Ints, valid_s: Ints, title: str) ->
     if labels is None:
         labels = "end" if any(key(name).startswith("shortwaveradiation") for name in table.header) else "start"
         if GHI in values and table.find(GHI) is None:
-            reading.notes.append(f"took each valid time as the {labels} of its interval. If it is not, set labels")
+            table.notes.append(f"took each valid time as the {labels} of its interval. If it is not, set labels")
     return _on_ptus(reading, issued_s, valid_s, _steps_s(table, issued_s, valid_s, labels), labels, values)
 
 
@@ -199,7 +200,7 @@ def _previous_runs(reading: _Reading, column: int) -> pd.DataFrame:
         found = _DAYS_BEFORE.search(name)
         by_age.setdefault(int(found[1]) if found else 0, {})[at] = _DAYS_BEFORE.sub("", name)
     if latest := [table.header[at] for at, name in by_age.pop(0, {}).items() if weather_columns.recognise(name)]:
-        reading.notes.append(f"left out {listed(latest)}, which do not tell when they were issued")
+        table.notes.append(f"left out {listed(latest)}, which do not tell when they were issued")
     frames = [
         _on_ptus(reading, valid_s - days * DAY_S, valid_s, steps_s, labels, values)
         for days, names in by_age.items()
@@ -218,7 +219,7 @@ def _on_ptus(
     if (astray := (starts_s % PTU_S != 0) | (steps_s % PTU_S != 0)).any():
         raise InputError(f"{table.place(int(np.argmax(astray)))}: forecasts must be for whole quarter-hours or hours")
     if coarse := np.count_nonzero(steps_s > _LONGEST_STEP_S):
-        reading.notes.append(f"left out {coarse:,} of {len(table):,} rows, whose steps are longer than 3 hours")
+        table.notes.append(f"left out {coarse:,} of {len(table):,} rows, whose steps are longer than 3 hours")
     known = np.any([~np.isnan(each) for each in values.values()], axis=0)
     counts = np.where(known & (steps_s <= _LONGEST_STEP_S), steps_s // PTU_S, 0)
     rows = np.repeat(np.arange(len(table)), counts)

@@ -44,7 +44,7 @@ def _split(sheet: Any, name: str, max_cells: int) -> Rows:
         if "".join(row).strip():
             cells.append(row)
             lines.append(line)
-    return Rows(f'{name}, sheet "{sheet.title}"', cells, lines, line_word="row")
+    return Rows(f'{name}, sheet "{sheet.title}"', cells, lines, line_word="row", title=sheet.title)
 
 
 def _as_text(value: object) -> str:

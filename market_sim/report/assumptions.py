@@ -47,7 +47,7 @@ def synthetic_data(summary: Summary) -> list[str]:
 
 def caveats(summary: Summary) -> list[str]:
     """What a reader must know before using the figures: synthetic data, foresight, and mended input."""
-    sentences = synthetic_data(summary)
+    sentences = [f"Warning: {warning}." for warning in summary.get("warnings", [])] + synthetic_data(summary)
     if summary["foresight"]:
         sentences.append(f"Foresight, which flatters the results: {' '.join(summary['foresight'])}")
     if summary["repairs"]:

@@ -27,6 +27,7 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
             "metered_loads": inputs.metered_loads,
         },
         "foresight": _foresight(setup),
+        "warnings": inputs.warnings,
         "repairs": [*inputs.repairs, *inputs.unforecast],
         "timing": {
             "total_s": total_s,

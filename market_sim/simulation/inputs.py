@@ -10,7 +10,9 @@ from agents.world.data_file import DataFile
 from agents.world.timeline import Timeline
 from agents.world.weather import Sun, Weather
 from market_sim.clearing.market import Market
-from market_sim.data import Series, read_series
+from market_sim.data import Series, irradiance, read_series
+from market_sim.data.part import PTU_S
+from market_sim.data.reading import warn
 from market_sim.data.synthetic_weather import synthetic_weather
 from market_sim.scenario.schema import Scenario
 
@@ -24,6 +26,8 @@ class Inputs:
         self.timeline = Timeline(scenario.start, scenario.days, scenario.timezone)
         self.checksums: dict[str, str] = scenario.grid.checksums()
         self.repairs: list[str] = []
+        self.warnings: list[str] = []
+        """What may make the results wrong, such as a file of which a large part was filled."""
         self.unforecast: dict[str, None] = {}
         """A sentence for each meter file that starts too late to forecast the first day from."""
         self.metered_loads = 0
@@ -36,6 +40,11 @@ class Inputs:
             self.imbalance = self._on_timeline(read_series(data.imbalance, "imbalance"))
         self.weather = self._weather(None if data.weather is None else read_series(data.weather, "weather"))
         self.environment = Environment(self.timeline, scenario.seed, self.read_meter)
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings and repairs, as sentences for a study's summary."""
+        return [*(f"Warning: {each}" for each in self.warnings), *(f"Input: {each}" for each in self.repairs)]
 
     def read_meter(self, source: DataFile) -> Floats:
         self.metered_loads += 1
@@ -57,26 +66,30 @@ class Inputs:
         frame, repairs = series.on_ptus(self.timeline.times, self.timeline.run)
         self.checksums.update(series.checksums)
         self.repairs.extend(repair for repair in repairs if repair not in self.repairs)
+        for warning in series.warnings_in(self.timeline.times[self.timeline.run]):
+            self._warn(warning)
         return frame
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            warn(warning)
 
     def _weather(self, series: Series | None) -> Weather:
         times, chosen = self.timeline.times, self.scenario.location
         self.location = (chosen.latitude, chosen.longitude) if chosen else (series and series.location) or DE_BILT
         sun = Sun.over(times, *self.location)
         frame = None if series is None else self._on_timeline(series)[WEATHER_COLUMNS]
-        if frame is not None and series is not None and series.step_minutes > 15:
-            frame = frame.assign(ghi_w_per_m2=_follow_the_sun(frame["ghi_w_per_m2"], sun, series.step_minutes))
+        if frame is not None and series is not None:
+            clear, step_s = sun.clear_sky_w_per_m2, 60 * series.step_minutes
+            if step_s >= PTU_S:
+                shaped = irradiance.follow_the_sun(frame["ghi_w_per_m2"], clear, step_s, series.irradiance_at_s)
+                frame = frame.assign(ghi_w_per_m2=shaped)
+            if doubt := irradiance.out_of_step(frame["ghi_w_per_m2"], clear):
+                self._warn(f"{series.source.file[0].name}: {doubt}")
         if frame is None or frame.isna().any(axis=None):
             # With a file, this only fills days outside the run, which nothing but a forecast reads.
             synthetic = synthetic_weather(times, self.scenario.seed, *self.location)
             frame = synthetic if frame is None else frame.fillna(synthetic)
         temperature_c, ghi_w_per_m2, wind_m_per_s = (frame[name].to_numpy(float) for name in WEATHER_COLUMNS)
         return Weather(temperature_c, ghi_w_per_m2, wind_m_per_s, sun)
-
-
-def _follow_the_sun(ghi_w_per_m2: pd.Series, sun: Sun, step_minutes: int) -> pd.Series:
-    """Spreads each interval's irradiation over its PTUs as a clear sky would, which keeps its energy."""
-    clear = pd.Series(sun.clear_sky_w_per_m2, ghi_w_per_m2.index)
-    interval = np.asarray(ghi_w_per_m2.index.floor(f"{step_minutes}min").asi8)
-    mean_clear = clear.groupby(interval).transform("mean")
-    return ghi_w_per_m2 * (clear / mean_clear).where(mean_clear > 1, 1.0)

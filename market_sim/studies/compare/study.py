@@ -167,6 +167,7 @@ def _parties(runs: Mapping[str, Summary]) -> pd.DataFrame:
 def _summary(runs: Mapping[str, Summary]) -> Summary:
     (baseline, first), *others = runs.items()
     notes = [f"{label}: {words}" for label, own in runs.items() for words in own["foresight"]]
+    notes += [f"Warning: {warning}" for own in runs.values() for warning in own.get("warnings", [])]
     notes += [f"Input: {repair}" for own in runs.values() for repair in own["repairs"]]
     synthetic = {name for own in runs.values() for name, source in own["sources"].items() if source == "synthetic"}
     return {

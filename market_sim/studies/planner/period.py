@@ -116,7 +116,7 @@ class Period:
                 "weather": "synthetic" if scenario.data.weather is None else "published",
                 "metered_loads": inputs.metered_loads,
             },
-            "notes": notes + [f"Input: {repair}" for repair in inputs.repairs],
+            "notes": notes + inputs.notes,
             "scenario": scenario.model_dump(mode="json"),
             "checksums": inputs.checksums,
         }

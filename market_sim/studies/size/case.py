@@ -71,7 +71,7 @@ class SizingCase:
             "name": self.scenario.name,
             "building": self.spec.id,
             "sources": sources,
-            "notes": self.notes + [f"Input: {repair}" for repair in self.inputs.repairs],
+            "notes": self.notes + self.inputs.notes,
             "scenario": self.scenario.model_dump(mode="json"),
             "checksums": self.inputs.checksums,
         }

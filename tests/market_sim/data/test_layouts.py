@@ -239,10 +239,11 @@ def test_homewizard_registers(read, unit):
     assert series.frame.to_dict("list") == {"net_kw": [1, -2]}
 
 
-def test_a_register_is_never_left_out_silently(refusal):
+def test_a_register_is_never_left_out_silently(read, refusal):
     header, *rows = HOMEWIZARD
     assert "is not a number" in refusal([header, *(row.replace(",300.000", ",300 kWh") for row in rows)], "load")
-    assert "holds no values" in refusal([header, *(row.replace(",300.000", ",") for row in rows)], "load")
+    without = read([header, *(row.replace(",300.000", ",") for row in rows)], "load")
+    assert (first_column(without), without.repairs[0][:20]) == ([1, -2], 'read "Export T1 kWh"')
     assert "lacks its import or export" in refusal([header.replace("Export T2 kWh", "x"), *rows], "load")
     assert "line 5" in refusal([*HOMEWIZARD, "2024-07-01 07:15,0.1,2000.2,300,400.7,0"], "load", cumulative=True)
 

@@ -55,7 +55,7 @@ def test_a_column_of_directions(read, refusal):
     assert values(read(table(header, "Levering;3", "Teruglevering;1"), "load")) == [3, -1]
     both = ["Levering;3", "Teruglevering;0", "Levering;1", "Teruglevering;2"]
     assert values(read(table(header, *both, times=TIMES.repeat(2)), "load")) == [3, -1]
-    assert '"Opwek" is not import or export' in refusal(table(header, *both, "Opwek;1"), "load")
+    assert '"Overig (kWh)" is not import or export' in refusal(table(header, *both, "Overig;1"), "load")
     assert values(read(table("Status;kWh", "Exported;3", "Exported;1"), "load")) == [3, 1]
 
 
@@ -63,8 +63,12 @@ def test_the_idle_tariff_or_direction_may_be_empty(read):
     assert values(read(table("Levering normaal;Levering dal", "3;", "0;", ";1"), "load", unit="kW")) == [3, 0, 1]
     assert values(read(table("Import;Export", "3;", "0;", "1;2"), "load", unit="kW")) == [3, 0, -1]
     assert values(read(table("Import;Export", "3;", "1;2", ";1"), "load", unit="kW")) == [3, -1, -1]
-    gaps = read(table("Import;Export", "3;0", "3;", ";0", ";", "1;2"), "load", unit="kW", fill_gaps="none")
-    assert gaps.frame["net_kw"].isna().sum() == 3
+
+
+def test_a_row_with_one_value_is_kept_and_the_doubt_is_named(read):
+    series = read(table("Import;Export", "3;0", "3;", ";0", ";", "n/a;0", "1;2"), "load", unit="kW", fill_gaps="none")
+    assert series.frame["net_kw"].fillna(99).tolist() == [3, 3, 0, 99, 99, -1]
+    assert [repair for repair in series.repairs if "energy may be missing" in repair] == series.repairs != []
 
 
 def test_units_are_read_whole(read, refusal):

@@ -124,8 +124,8 @@ def test_a_typical_year_serves_any_year_including_a_leap_day(read):
 
 
 def test_buildings_share_one_reading_until_the_file_changes(save, monkeypatch):
-    readings, read_part = [], reading._read_part
-    monkeypatch.setattr(reading, "_read_part", lambda *arguments: readings.append(1) or read_part(*arguments))
+    readings, read_part = [], reading._read_parts
+    monkeypatch.setattr(reading, "_read_parts", lambda *arguments: readings.append(1) or read_part(*arguments))
     path = save(["start,A,B", "2024-01-01T00:00Z,1,2", "2024-01-01T01:00Z,1,2"])
     for column, kw in [("A", 1), ("B", 2)] * 15:
         frame = read_series(path, "load", unit="kW", column=column).one_meter().frame

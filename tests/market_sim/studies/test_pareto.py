@@ -132,7 +132,7 @@ def test_bad_input_names_its_cause(site, options, cause):
 def test_tie_breaks_make_no_trade_off(window_days):
     # Exports earn nothing, so curtailing them lowers the peak for free.
     front = pareto(load_scenario("office", {"days": 4}), points=9, window_days=window_days)["front"]
-    assert front["peak_kw"][0] == approx(42.6, abs=0.05)
+    assert front["peak_kw"][0] == approx(42.53, abs=0.05)
     assert (front["bill_eur"].diff()[1:] > 0.01).all()
     assert front["export_kwh"].is_monotonic_decreasing
 
