@@ -1,29 +1,26 @@
-"""A radial feeder: one source, and one path from it to every bus."""
+"""A feeder: one tree for each source, and any lines that close a loop within a tree."""
 
 import difflib
-import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from grids.elements import Branch, Bus
+from grids.arrays import Complexes, Floats, Ints
+from grids.elements import Branch, Bus, Source
 from grids.errors import GridError, listing
-
-Floats = NDArray[np.float64]
-
-MAX_BUSES = 5000
-"""LinDistFlow keeps dense bus-by-bus matrices, which take 200 MB each at this size."""
+from grids.layout import tree_positions
+from grids.topology import rooted_trees
 
 
 class Feeder:
-    """Buses in depth-first order from the source, and branches that point away from it.
+    """Buses in depth-first order, source by source, and branches that point away from their source.
 
-    `branches[i]` feeds `buses[i + 1]`. Branches may be given in any order and direction.
+    Branches are in the order of the buses that they feed, and those that close a loop come last. They may be given in
+    any order and direction. `sources` may be the name of a bus, for one ideal source.
     """
 
     def __init__(
@@ -31,27 +28,30 @@ class Feeder:
         name: str,
         buses: Iterable[Bus],
         branches: Iterable[Branch],
-        source: str,
-        source_voltage_pu: float = 1.0,
-        source_impedance_ohm: complex = 0j,
+        sources: str | Iterable[Source],
+        notices: Iterable[str] = (),
     ) -> None:
-        if not 0.5 <= source_voltage_pu <= 1.5:
-            raise GridError(f"the source voltage must be 0.5 to 1.5 pu, not {source_voltage_pu:g}")
         self.name = name
-        self.source = source
-        self.source_voltage_pu = source_voltage_pu
-        self.source_impedance_ohm = source_impedance_ohm
-        self.graph = _rooted_tree(list(buses), list(branches), source)
+        self.reader_notices = tuple(notices)
+        self.sources = (Source(sources),) if isinstance(sources, str) else tuple(sources)
+        given = list(branches)
+        self.graph = rooted_trees(list(buses), given, [source.bus for source in self.sources])
         self.buses: tuple[str, ...] = tuple(self.graph)
         self.bus_data: tuple[Bus, ...] = tuple(bus for _, bus in self.graph.nodes(data="bus"))
-        self.branches: tuple[Branch, ...] = tuple(
-            edge["branch"] for bus in self.buses for edge in self.graph.pred[bus].values()
-        )
+        feeding = [edge["branch"] for bus in self.buses for edge in self.graph.pred[bus].values()]
+        self.tree_branches: tuple[Branch, ...] = tuple(feeding)
+        self.branches: tuple[Branch, ...] = (*feeding, *(branch for branch in given if branch.closes_loop))
         self.voltage_kv: Floats = np.array([bus.voltage_kv for bus in self.bus_data], dtype=float)
         self.nominal_kw: Floats = np.array([bus.load_kw for bus in self.bus_data], dtype=float)
         self.nominal_kvar: Floats = np.array([bus.load_kvar for bus in self.bus_data], dtype=float)
         self.ratings_kva: Floats = np.array([branch.rating_kva for branch in self.branches], dtype=float)
         self._index = {bus: index for index, bus in enumerate(self.buses)}
+        self.from_index = self._indices(branch.from_bus for branch in self.branches)
+        self.to_index = self._indices(branch.to_bus for branch in self.branches)
+        self.source_index = self._indices(source.bus for source in self.sources)
+        self.parent: Ints = np.full(len(self.buses), -1)
+        """Per bus: the bus that feeds it, or -1 at a source."""
+        self.parent[self.to_index[: len(feeding)]] = self.from_index[: len(feeding)]
 
     @classmethod
     def single_bus(cls) -> "Feeder":
@@ -59,7 +59,19 @@ class Feeder:
         return cls("single bus", [Bus("station", 0.4)], [], "station")
 
     def __repr__(self) -> str:
-        return f"<Feeder {self.name!r}: {len(self.buses)} buses from {self.source!r}>"
+        return f"<Feeder {self.name!r}: {len(self.buses)} buses from {listing(each.bus for each in self.sources)}>"
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What the user should know: what its reader chose or left out, and its loops."""
+        closing = [branch.id for branch in self.branches[len(self.tree_branches) :]]
+        loops = f"the network is not radial: it is solved with the loop through line {listing(closing)}"
+        return (*self.reader_notices, loops) if closing else self.reader_notices
+
+    @property
+    def source(self) -> str:
+        """The bus of the first source."""
+        return self.sources[0].bus
 
     @property
     def default_bus(self) -> str:
@@ -67,47 +79,84 @@ class Feeder:
         transformer = self._supply_transformer()
         return transformer.to_bus if transformer else self.source
 
+    @property
+    def has_unequal_loads(self) -> bool:
+        return any(bus.unequal_kva for bus in self.bus_data)
+
+    @cached_property
+    def nominal_phase_kva(self) -> Complexes:
+        """The spot loads as (buses, 3): kW in the real part and kvar in the imaginary part."""
+        return np.array([bus.phase_kva for bus in self.bus_data], dtype=complex)
+
+    @cached_property
+    def subtree_end(self) -> Ints:
+        """Bus `i` and all that it feeds are `buses[i : subtree_end[i]]`."""
+        end = list(range(1, len(self.buses) + 1))
+        for bus, parent in reversed(list(enumerate(self.parent.tolist()))):
+            if parent >= 0:
+                end[parent] = max(end[parent], end[bus])
+        return np.array(end)
+
+    @cached_property
+    def source_of_bus(self) -> Ints:
+        """Per bus: the position of its source in `sources`."""
+        return np.cumsum(self.parent < 0) - 1
+
     def bus_index(self, bus: str) -> int:
         if bus not in self._index:
-            raise GridError(f"feeder {self.name!r} has no bus {bus!r}. {_suggest(bus, self.buses)}")
+            raise self.unknown("bus", bus, self.buses)
         return self._index[bus]
 
-    def per_bus(self, values: ArrayLike) -> Floats:
-        """`values` as an array of shape (steps, buses), checked."""
-        array = np.asarray(values, dtype=float)
-        if array.ndim != 2 or array.shape[1] != len(self.buses):
-            raise GridError(f"expected an array of shape (steps, {len(self.buses)} buses), not {array.shape}")
-        if not np.isfinite(array).all():
-            step, bus = np.argwhere(~np.isfinite(array))[0]
-            raise GridError(f"the power at bus {self.buses[bus]!r} in step {step} is not a finite number")
-        return array
+    def unknown(self, what: str, name: str, known: Sequence[str]) -> GridError:
+        """The error for a name that the feeder lacks, with those that may be meant."""
+        close = difflib.get_close_matches(str(name), known) if len(known) > 10 else []
+        hint = f"The nearest names are {listing(close)}" if close else f"It has {listing(known) or 'none'}"
+        return GridError(f"feeder {self.name!r} has no {what} {name!r}. {hint}")
+
+    def per_bus(self, p_kw: ArrayLike, q_kvar: ArrayLike) -> tuple[Floats, Floats]:
+        """Both as arrays of shape (steps, buses), or (steps, buses, 3) if they are per phase, checked."""
+        active, reactive = np.asarray(p_kw, dtype=float), np.asarray(q_kvar, dtype=float)
+        count = len(self.buses)
+        for array in (active, reactive):
+            if array.shape[1:] not in ((count,), (count, 3)):
+                raise GridError(f"expected the shape (steps, {count} buses) or (steps, {count}, 3), not {array.shape}")
+            if not np.isfinite(array).all():
+                step, bus = np.argwhere(~np.isfinite(array))[0][:2]
+                raise GridError(f"the power at bus {self.buses[bus]!r} in step {step} is not a finite number")
+        if active.shape != reactive.shape:
+            raise GridError(f"kW has the shape {active.shape}, but kvar has {reactive.shape}")
+        return active, reactive
+
+    def along_paths(self, values: ArrayLike, combine: np.ufunc = np.add) -> np.ndarray:
+        """Per bus: the values of the branches on its path from the source, summed or otherwise combined."""
+        own = np.asarray(values)
+        total, above = np.full(len(self.buses), combine.identity, dtype=own.dtype), self.parent.copy()
+        total[self.to_index[: len(self.tree_branches)]] = own[: len(self.tree_branches)]
+        while len(rest := np.flatnonzero(above >= 0)):  # Each round doubles the length that is covered.
+            total[rest], above[rest] = combine(total[above[rest]], total[rest]), above[above[rest]]
+        return total
 
     def by_distance(self) -> tuple[str, ...]:
         """The buses from near to far, by the per-unit impedance of their path from the source."""
-        path_pu = {self.source: 0j}
-        for branch, voltage_kv in zip(self.branches, self.voltage_kv[1:], strict=True):
-            path_pu[branch.to_bus] = path_pu[branch.from_bus] + complex(branch.r_ohm, branch.x_ohm) / voltage_kv**2
-        return tuple(sorted(self.buses, key=lambda bus: abs(path_pu[bus])))
+        ohm = np.array([branch.impedance_ohm for branch in self.branches], dtype=complex)
+        path_pu = abs(self.along_paths(ohm / self.voltage_kv[self.to_index] ** 2))
+        return tuple(self.buses[bus] for bus in np.argsort(path_pu, kind="stable"))
 
     def positions(self) -> dict[str, tuple[float, float]]:
-        """A tree layout without crossings: x counts branches from the source, and each end has a row y of its own."""
-        depth = nx.shortest_path_length(self.graph, self.source)
-        ends = [bus for bus in self.buses if not self.graph.succ[bus]]
-        row = {bus: float(number) for number, bus in enumerate(ends)}
-        for bus in reversed(self.buses):
-            if rows := [row[child] for child in self.graph.succ[bus]]:
-                row[bus] = (min(rows) + max(rows)) / 2
-        return {bus: (float(depth[bus]), row[bus]) for bus in self.buses}
+        return tree_positions({bus: next(iter(self.graph.pred[bus]), None) for bus in self.buses})
 
     def with_source_voltage(self, voltage_pu: float) -> "Feeder":
-        return self._changed(source_voltage_pu=voltage_pu)
+        """A copy with this voltage at every source."""
+        return self._changed(sources=[replace(source, voltage_pu=voltage_pu) for source in self.sources])
 
     def with_ratings(self, ratings_kva: Mapping[str, float]) -> "Feeder":
         """A copy with other ratings, by branch id. Impedances stay as they are."""
-        known = [branch.id for branch in self.branches]
+        if not ratings_kva:
+            return self
+        known = dict.fromkeys(branch.id for branch in self.branches)
         for name in ratings_kva:
             if name not in known:
-                raise GridError(f"feeder {self.name!r} has no branch {name!r}. {_suggest(name, known)}")
+                raise self.unknown("branch", name, list(known))
         return self._changed(
             branches=[replace(each, rating_kva=ratings_kva.get(each.id, each.rating_kva)) for each in self.branches]
         )
@@ -118,90 +167,27 @@ class Feeder:
             return self.with_ratings({supply.id: rating_kva})
         if others := [branch.id for branch in self.branches if branch.kind == "transformer"]:
             raise GridError(f"no single transformer supplies the whole feeder. Rate them by id: {listing(others)}")
+        if len(self.sources) > 1:
+            raise GridError(f"one transformer cannot supply the feeder's {len(self.sources)} sources")
         if "grid" in self._index:
             raise GridError("a transformer would be added from a new bus 'grid', but the feeder already has that bus")
         ideal = Branch("transformer", "grid", self.source, kind="transformer", rating_kva=rating_kva)
-        upstream = Bus("grid", self.bus_data[0].voltage_kv)
-        return self._changed(buses=[upstream, *self.bus_data], branches=[ideal, *self.branches], source="grid")
+        buses = [Bus("grid", self.bus_data[0].voltage_kv), *self.bus_data]
+        sources = [replace(self.sources[0], bus="grid")]
+        return self._changed(buses=buses, branches=[ideal, *self.branches], sources=sources)
 
     def _supply_transformer(self) -> Branch | None:
-        """The first transformer from the source, if the feeder does not fork before it."""
-        for branch in self.branches:
+        """The first transformer from the only source, if the feeder does not fork before it."""
+        for branch in self.branches if len(self.sources) == 1 else ():
             if self.graph.out_degree(branch.from_bus) > 1:
                 break
             if branch.kind == "transformer":
                 return branch
         return None
 
+    def _indices(self, buses: Iterable[str]) -> Ints:
+        return np.array([self._index[bus] for bus in buses], dtype=np.int64)
+
     def _changed(self, **changes: Any) -> "Feeder":
-        current: dict[str, Any] = {
-            "buses": self.bus_data,
-            "branches": self.branches,
-            "source": self.source,
-            "source_voltage_pu": self.source_voltage_pu,
-            "source_impedance_ohm": self.source_impedance_ohm,
-        }
-        return Feeder(self.name, **(current | changes))
-
-
-def _suggest(name: str, known: Sequence[str]) -> str:
-    if len(known) > 10 and (close := difflib.get_close_matches(str(name), known)):
-        return f"The nearest names are {listing(close)}"
-    return f"It has {listing(known) or 'none'}"
-
-
-def _rooted_tree(buses: list[Bus], branches: list[Branch], source: str) -> nx.DiGraph:
-    """The graph, with a `bus` on each node and a `branch` on each edge."""
-    if len(buses) > MAX_BUSES:
-        raise GridError(f"the feeder has {len(buses)} buses, and the limit is {MAX_BUSES}")
-    _refuse_repeats("bus", [bus.id for bus in buses])
-    by_id = {bus.id: bus for bus in buses}
-    if source not in by_id:
-        raise GridError(f"the source is at unknown bus {source!r}")
-    network = _radial_network(by_id, branches)
-    _refuse_repeats("branch", [branch.id for branch in branches])
-    tree = nx.DiGraph()
-    tree.add_node(source, bus=by_id[source])
-    for parent, child in nx.dfs_edges(network, source):
-        branch = network.edges[parent, child]["branch"]
-        if branch.from_bus != parent:
-            branch = branch.turned(by_id[child].voltage_kv, by_id[parent].voltage_kv)
-        tree.add_node(child, bus=by_id[child])
-        tree.add_edge(parent, child, branch=branch)
-    if island := [bus for bus in by_id if bus not in tree]:
-        raise GridError(f"an island: no branch in service connects the source {source!r} to bus {listing(island)}")
-    return nx.freeze(tree)
-
-
-def _radial_network(buses: dict[str, Bus], branches: list[Branch]) -> nx.Graph:
-    network = nx.Graph()
-    network.add_nodes_from(buses)
-    connected = nx.utils.UnionFind(buses)
-    for branch in branches:
-        _check_ends(branch, buses)
-        if connected[branch.from_bus] == connected[branch.to_bus]:
-            loop = nx.shortest_path(network, branch.from_bus, branch.to_bus)
-            raise GridError(
-                f"{branch.kind} {branch.id!r} closes a loop through bus {listing(loop, at_most=40)}. "
-                "A feeder must be radial: take one branch of the loop out of service"
-            )
-        connected.union(branch.from_bus, branch.to_bus)
-        network.add_edge(branch.from_bus, branch.to_bus, branch=branch)
-    return network
-
-
-def _check_ends(branch: Branch, buses: dict[str, Bus]) -> None:
-    for end in (branch.from_bus, branch.to_bus):
-        if end not in buses:
-            raise GridError(f"{branch.kind} {branch.id!r} ends at unknown bus {end!r}")
-    from_kv, to_kv = buses[branch.from_bus].voltage_kv, buses[branch.to_bus].voltage_kv
-    if branch.kind == "line" and not math.isclose(from_kv, to_kv, rel_tol=1e-6):
-        raise GridError(
-            f"line {branch.id!r} joins bus {branch.from_bus!r} at {from_kv:g} kV to bus {branch.to_bus!r} "
-            f"at {to_kv:g} kV, which takes a transformer"
-        )
-
-
-def _refuse_repeats(what: str, ids: list[str]) -> None:
-    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
-        raise GridError(f"more than one {what} is called {listing(repeated)}")
+        current: dict[str, Any] = {"buses": self.bus_data, "branches": self.branches, "sources": self.sources}
+        return Feeder(self.name, notices=self.reader_notices, **(current | changes))

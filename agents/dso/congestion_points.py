@@ -1,20 +1,10 @@
 """The feeder's limits as congestion points: linear bounds on the power at its buses, by LinDistFlow."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from agents.arrays import Floats
 from agents.flex.limits import Limits
-from grids import Feeder, LinDistFlow
-
-
-@dataclass(frozen=True)
-class GridRules:
-    min_voltage_pu: float
-    max_voltage_pu: float
-    power_factor: float
-    background_load: float
+from grids import Connections, Feeder, GridLimits, GridRules
 
 
 def congestion_points(
@@ -24,29 +14,16 @@ def congestion_points(
 
     A voltage limit is weighted in kW at the bus that moves it most.
     """
-    flow, usable = LinDistFlow(feeder), 1 - margin
-    kvar_per_kw = np.tan(np.arccos(rules.power_factor))
-    other_kw, other_kvar = rules.background_load * feeder.nominal_kw, rules.background_load * feeder.nominal_kvar
-    unlimited = np.full(len(feeder.buses), np.inf)
-
-    rating_kva, through_kw = feeder.ratings_kva * usable, flow.downstream @ other_kw
-    through_kva = np.hypot(through_kw, flow.downstream @ other_kvar)
-    resting = flow.no_load_voltage_pu**2
-    sag = flow.voltage_drop_per_kw @ other_kw + flow.voltage_drop_per_kvar @ other_kvar
-    importing = flow.voltage_drop_per_kw + kvar_per_kw * flow.voltage_drop_per_kvar
-
-    weights = np.vstack([flow.downstream, importing, flow.voltage_drop_per_kw]) * (connection_kw > 0)
-    most_rise, most_drop = rules.max_voltage_pu**2 - resting, resting - rules.min_voltage_pu**2
-    lower = np.concatenate([-rating_kva - through_kw, -unlimited, -most_rise * usable - sag])
-    upper = np.concatenate([(rating_kva - through_kva) * rules.power_factor, most_drop * usable - sag, unlimited])
-    names = [
-        *(branch.id for branch in feeder.branches),
-        *(f"undervoltage at {bus}" for bus in feeder.buses),
-        *(f"overvoltage at {bus}" for bus in feeder.buses),
-    ]
-
-    reach, scale = weights @ connection_kw, weights.max(axis=1)
-    rows = np.flatnonzero((scale > 0) & ((reach > upper) | (-reach < lower)))
-    rows = rows[np.argsort((weights[rows] > 0).sum(axis=1), kind="stable")]
-    bounds = Limits(weights[rows] / scale[rows, None], lower[rows] / scale[rows], upper[rows] / scale[rows])
-    return tuple(names[row] for row in rows), bounds
+    loaded = np.flatnonzero(connection_kw > 0)
+    limits = GridLimits(feeder, rules, margin, Connections.at(loaded))
+    rows = limits.rows(limits.within_reach(connection_kw[loaded]), connection_kw[loaded])
+    weights = np.zeros((len(rows.names), len(feeder.buses)))
+    weights[:, loaded] = rows.weights.toarray()
+    # Loads pull a line in a loop both ways. Agents count on weights of one sign, so each way is a limit of its own.
+    back = np.flatnonzero((weights < 0).any(axis=1))
+    names = (*rows.names, *(f"{rows.names[row]}, backward" for row in back))
+    weights = np.maximum(np.vstack([weights, -weights[back]]), 0)
+    lower_kw, upper_kw = np.append(rows.lower_kw, -rows.upper_kw[back]), np.append(rows.upper_kw, -rows.lower_kw[back])
+    counted = (weights > 0).sum(axis=1)
+    order = np.argsort(counted, kind="stable")[np.count_nonzero(counted == 0) :]
+    return tuple(names[row] for row in order), Limits(weights[order], lower_kw[order], upper_kw[order])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from grids.bundled.benchmarks import baran_wu_33, ieee_37
 from grids.bundled.dutch import district, schoonschip
+from grids.bundled.european_lv import ieee_european_lv
 from grids.errors import GridError
 from grids.feeder import Feeder
 
@@ -11,16 +12,21 @@ _BUILDERS: dict[str, Callable[[], Feeder]] = {
     "baran_wu_33": baran_wu_33,
     "district": district,
     "ieee_37": ieee_37,
+    "ieee_european_lv": ieee_european_lv,
     "schoonschip": schoonschip,
 }
 BUNDLED_FEEDERS = tuple(_BUILDERS)
 
 
 def bundled_feeder(name: str) -> Feeder:
-    """The feeder of that name. Case, hyphens and underscores don't matter, so `ieee37` is `ieee_37`."""
-    for known, build in _BUILDERS.items():
+    return _BUILDERS[bundled_name(name)]()
+
+
+def bundled_name(name: str) -> str:
+    """Case, hyphens and underscores don't matter, so `ieee37` is `ieee_37`."""
+    for known in _BUILDERS:
         if _letters(name) == _letters(known):
-            return build()
+            return known
     raise GridError(f"no bundled feeder is called {name!r}. The bundled feeders are {', '.join(BUNDLED_FEEDERS)}")
 
 

@@ -1,14 +1,15 @@
 """What the JSON formats share: checked access to an element's fields, and a feeder under construction."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from grids.elements import Branch, Bus
+from grids.elements import Branch, Bus, Source
 from grids.errors import GridError
 from grids.feeder import Feeder
+from grids.topology import with_loops_marked
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class Element:
         value = self.number(key, default)
         return value if value > 1e-30 else self.refuse(f"{key} must be above zero, not {value:g}")
 
+    def optional(self, key: str) -> float | None:
+        return self.number(key) if self.has(key) else None
+
     def limit(self, key: str) -> float:
         """A rating, which is infinite if absent."""
         unlimited = not self.has(key) or self.fields[key] in (math.inf, "inf", "+inf")
@@ -69,6 +73,7 @@ class Draft:
         self._out_of_service: set[float] = set()
         self._open_ends: list[Bus] = []
         self._branches: list[Branch] = []
+        self.notices: list[str] = []
 
     def add_bus(self, element: Element, bus: Bus, in_service: bool = True) -> None:
         if element.index in self._buses:
@@ -87,14 +92,16 @@ class Draft:
         self.bus(element, key)
         return element.number(key) not in self._out_of_service
 
-    def add_power(self, element: Element, key: str, load_kva: complex = 0j, shunt_kva: complex = 0j) -> None:
+    def add_load(self, element: Element, key: str, kva: complex | Sequence[complex]) -> None:
+        self._buses[element.number(key)] = self.bus(element, key).with_load(kva)
+
+    def add_shunt(self, element: Element, key: str, kva: complex, earth_siemens: complex = 0j) -> None:
         bus = self.bus(element, key)
         self._buses[element.number(key)] = replace(
             bus,
-            load_kw=bus.load_kw + load_kva.real,
-            load_kvar=bus.load_kvar + load_kva.imag,
-            shunt_kw=bus.shunt_kw + shunt_kva.real,
-            shunt_kvar=bus.shunt_kvar + shunt_kva.imag,
+            shunt_kw=bus.shunt_kw + kva.real,
+            shunt_kvar=bus.shunt_kvar + kva.imag,
+            earth_siemens=bus.earth_siemens + earth_siemens,
         )
 
     def add_branch(self, branch: Branch, ends: tuple[Bus, Bus], closed: tuple[bool, bool] = (True, True)) -> None:
@@ -106,16 +113,13 @@ class Draft:
             self._open_ends.append(end)
             self._branches.append(replace(branch, to_bus=end.id) if closed[0] else replace(branch, from_bus=end.id))
 
-    def feeder(self, name: str, source: Bus, voltage_pu: float, impedance_ohm: complex = 0j) -> Feeder:
+    def feeder(self, name: str, sources: list[Source], source_table: str) -> Feeder:
+        """These formats state every switch, so a loop of lines is taken as meant."""
+        if not sources:
+            raise GridError(f"a feeder needs at least one {source_table} in service, and this has none")
         live = [bus for number, bus in self._buses.items() if number not in self._out_of_service]
-        return Feeder(name, live + self._open_ends, self._branches, source.id, voltage_pu, impedance_ohm)
-
-
-def only_source(sources: list[Element], table: str) -> Element:
-    if len(sources) != 1:
-        found = ", ".join(map(str, sources[:10])) or "none"
-        raise GridError(f"a feeder needs exactly one {table} in service, and this has {found}")
-    return sources[0]
+        branches = with_loops_marked(self._branches)
+        return Feeder(name, live + self._open_ends, branches, sources, dict.fromkeys(self.notices))
 
 
 def refuse_unsupported(elements: list[Element]) -> None:

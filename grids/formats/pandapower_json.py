@@ -1,19 +1,21 @@
-"""The file that `pandapower.to_json` writes, modelled as pandapower's balanced `runpp` models it."""
+"""The file that `pandapower.to_json` writes, modelled as pandapower's `runpp` and `runpp_3ph` model it."""
 
 import cmath
 import json
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
-from grids.elements import Branch, Bus, line_rating_kva, magnetising_siemens, transformer_impedance_ohm
+from grids.elements import Branch, Bus, ZeroSequence, line_rating_kva, magnetising_siemens, transformer_impedance_ohm
 from grids.errors import GridError
 from grids.feeder import Feeder
-from grids.formats.draft import Draft, Element, only_source, refuse_unsupported
+from grids.formats.draft import Draft, Element, refuse_unsupported
+from grids.formats.pandapower_options import SavedOptions
+from grids.formats.pandapower_phases import between_phases, ext_grid_source, with_line_zero, with_trafo_zero
 
 _LOAD_SIGN = {"load": 1, "storage": 1, "asymmetric_load": 1, "sgen": -1, "asymmetric_sgen": -1}
 _SUPPORTED = {"bus", "line", "trafo", "switch", "shunt", "ext_grid", *_LOAD_SIGN}
-_SWITCH_R_OVER_X = 2.0  # pandapower's default
 
 
 def is_pandapower(document: dict[str, Any]) -> bool:
@@ -28,15 +30,15 @@ def from_pandapower(document: dict[str, Any], name: str) -> Feeder:
 class _Network:
     def __init__(self, content: dict[str, Any]) -> None:
         settings = Element("network", 0, content)
-        options = content.get("user_pf_options")
         self._frequency_hz = settings.positive("f_hz", 50.0)
-        self._is_t_model = not (isinstance(options, dict) and options.get("trafo_model") == "pi")
+        self._options = SavedOptions(content.get("user_pf_options"))
         self._tables = {
             table: _elements(table, frame)
             for table, frame in content.items()
             if _is_table(frame) and not table.startswith(("res_", "_"))
         }
         self._draft = Draft()
+        self._draft.notices += self._options.notices()
         self._branch_names = Counter(each.name for table in ("line", "trafo", "switch") for each in self._all(table))
         self._open_ends = {
             (str(switch.fields.get("et")), switch.number("element"), switch.number("bus"))
@@ -52,9 +54,9 @@ class _Network:
         for table, add in {**adders, "shunt": self._add_shunt, **dict.fromkeys(_LOAD_SIGN, self._add_load)}.items():
             for element in self._in_service(table):
                 add(element)
-        sources = [each for each in self._in_service("ext_grid") if self._draft.is_live(each, "bus")]
-        source = only_source(sources, "ext_grid")
-        return self._draft.feeder(name, self._draft.bus(source, "bus"), source.number("vm_pu", 1.0))
+        live = [each for each in self._in_service("ext_grid") if self._draft.is_live(each, "bus")]
+        sources = [ext_grid_source(each, self._draft.bus(each, "bus")) for each in live]
+        return self._draft.feeder(name, sources, "ext_grid")
 
     def _all(self, table: str) -> list[Element]:
         return self._tables.get(table, [])
@@ -73,9 +75,12 @@ class _Network:
         is_unique = element.name and self._branch_names[element.name] == 1
         return element.name if is_unique else f"{element.table} {element.index}"
 
-    def _is_closed(self, element: Element, key: str) -> bool:
-        switched_off = (element.table[0], element.index, element.number(key)) in self._open_ends
-        return self._draft.is_live(element, key) and not switched_off
+    def _closed_ends(self, element: Element, *keys: str) -> tuple[bool, bool]:
+        is_open = [(element.table[0], element.index, element.number(key)) in self._open_ends for key in keys]
+        if any(is_open) and self._options.drops_open_branches:
+            return False, False
+        first, second = (self._draft.is_live(element, key) and not off for key, off in zip(keys, is_open, strict=True))
+        return first, second
 
     def _add_line(self, line: Element) -> None:
         start, end = self._draft.bus(line, "from_bus"), self._draft.bus(line, "to_bus")
@@ -86,21 +91,21 @@ class _Network:
             self._branch_id(line),
             start.id,
             end.id,
-            r_ohm=line.number("r_ohm_per_km") * length_km / parallel,
+            r_ohm=line.number("r_ohm_per_km") * length_km / parallel * self._options.heating(line),
             x_ohm=line.number("x_ohm_per_km") * length_km / parallel,
             rating_kva=line_rating_kva(current_a, end.voltage_kv),
             length_m=1000 * length_km,
             shunt_siemens=complex(line.number("g_us_per_km", 0) * 1e-6, susceptance) * length_km * parallel,
         )
-        closed = self._is_closed(line, "from_bus"), self._is_closed(line, "to_bus")
-        self._draft.add_branch(branch, (start, end), closed)
+        branch = with_line_zero(line, branch, end.voltage_kv, self._frequency_hz)
+        self._draft.add_branch(branch, (start, end), self._closed_ends(line, "from_bus", "to_bus"))
 
     def _add_transformer(self, trafo: Element) -> None:
         high, low = self._draft.bus(trafo, "hv_bus"), self._draft.bus(trafo, "lv_bus")
         if not (self._draft.is_live(trafo, "hv_bus") and self._draft.is_live(trafo, "lv_bus")):
             return
         high_kv, low_kv = _winding_kv(trafo, "hv"), _winding_kv(trafo, "lv")
-        series, shunt = _transformer_pi(trafo, low_kv, self._is_t_model)
+        series, shunt = _transformer_pi(trafo, low_kv, self._options.is_t_model)
         branch = Branch(
             self._branch_id(trafo),
             high.id,
@@ -112,33 +117,45 @@ class _Network:
             tap_ratio=(high_kv / low_kv) / (high.voltage_kv / low.voltage_kv),
             shunt_siemens=shunt,
         )
-        closed = self._is_closed(trafo, "hv_bus"), self._is_closed(trafo, "lv_bus")
-        self._draft.add_branch(branch, (high, low), closed)
+        try:
+            branch = with_trafo_zero(trafo, branch, low_kv)
+        except GridError as error:  # A balanced flow does not need these values.
+            self._draft.notices.append(f"the windings and zero sequence of a transformer are left out: {error}")
+        self._draft.add_branch(branch, (high, low), self._closed_ends(trafo, "hv_bus", "lv_bus"))
 
     def _add_switch(self, switch: Element) -> None:
         if switch.fields.get("et") != "b" or not switch.flag("closed"):
             return
         start, end = self._draft.bus(switch, "bus"), self._draft.bus(switch, "element")
-        x_ohm = switch.number("z_ohm", 0) / math.hypot(1, _SWITCH_R_OVER_X)
+        r_over_x = self._options.switch_r_over_x
+        x_ohm = switch.number("z_ohm", 0) / math.hypot(1, r_over_x)
         rating_kva = line_rating_kva(1000 * switch.limit("in_ka"), end.voltage_kv)
-        branch = Branch(self._branch_id(switch), start.id, end.id, _SWITCH_R_OVER_X * x_ohm, x_ohm, "line", rating_kva)
+        branch = Branch(self._branch_id(switch), start.id, end.id, r_over_x * x_ohm, x_ohm, "line", rating_kva)
+        branch = replace(branch, zero=ZeroSequence(branch.impedance_ohm))
         closed = self._draft.is_live(switch, "bus"), self._draft.is_live(switch, "element")
         self._draft.add_branch(branch, (start, end), closed)
 
     def _add_load(self, load: Element) -> None:
         for key in load.fields:
-            if key.startswith("const_") and load.number(key, 0):
+            if key.startswith("const_") and self._options.loads_follow_voltage and load.number(key, 0):
                 load.refuse(f"{key} is {load.number(key):g}, but only loads of constant power are supported")
-        phases = ("_a", "_b", "_c") if load.table.startswith("asymmetric") else ("",)
-        mva = sum(complex(load.number(f"p{phase}_mw"), load.number(f"q{phase}_mvar")) for phase in phases)
-        self._draft.add_power(load, "bus", load_kva=1000 * mva * load.number("scaling", 1) * _LOAD_SIGN[load.table])
+        scaling, sign = load.number("scaling", 1), _LOAD_SIGN[load.table]
+        if not load.table.startswith("asymmetric"):
+            mva = complex(self._options.set_point(load, "p_mw"), self._options.set_point(load, "q_mvar"))
+            self._draft.add_load(load, "bus", 1000 * mva * scaling * sign)
+            return
+        kva = [1000 * complex(load.number(f"p_{at}_mw"), load.number(f"q_{at}_mvar")) * scaling * sign for at in "abc"]
+        if load.fields.get("type") == "delta":
+            kva = between_phases(kva)
+            self._draft.notices.append("loads in delta are divided over the phases as at balanced voltages")
+        self._draft.add_load(load, "bus", kva)
 
     def _add_shunt(self, shunt: Element) -> None:
         if shunt.flag("step_dependency_table", False):
             shunt.refuse("steps from a characteristic table are not supported")
         bus_kv = self._draft.bus(shunt, "bus").voltage_kv
         mva = complex(shunt.number("p_mw"), shunt.number("q_mvar")) * shunt.number("step", 1)
-        self._draft.add_power(shunt, "bus", shunt_kva=1000 * mva * (bus_kv / shunt.positive("vn_kv", bus_kv)) ** 2)
+        self._draft.add_shunt(shunt, "bus", 1000 * mva * (bus_kv / shunt.positive("vn_kv", bus_kv)) ** 2)
 
 
 def _winding_kv(trafo: Element, side: str) -> float:

@@ -1,12 +1,22 @@
-"""An input dataset of power-grid-model, modelled as its symmetric power flow models it."""
+"""An input dataset of power-grid-model, modelled as its power flow models it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-from grids.elements import Branch, Bus, line_rating_kva, magnetising_siemens, transformer_impedance_ohm
+from grids.elements import (
+    Branch,
+    Bus,
+    Source,
+    ZeroSequence,
+    line_rating_kva,
+    magnetising_siemens,
+    transformer_impedance_ohm,
+)
 from grids.errors import GridError
 from grids.feeder import Feeder
-from grids.formats.draft import Draft, Element, only_source, refuse_unsupported
+from grids.formats.draft import Draft, Element, refuse_unsupported
+from grids.windings import ZIGZAG_ZERO_RATIO, Windings, with_sequences
 
 _LOAD_SIGN = {"sym_load": 1, "asym_load": 1, "sym_gen": -1, "asym_gen": -1}
 _BRANCHES = ("line", "link", "transformer", "generic_branch")
@@ -14,6 +24,7 @@ _SUPPORTED = {"node", "source", "shunt", *_BRANCHES, *_LOAD_SIGN}
 # The format does not store the frequency. This is the library's default, as are those of the source.
 _FREQUENCY_HZ = 50.0
 _SOURCE_VA, _SOURCE_R_OVER_X = 1e10, 0.1
+_WINDINGS = dict[float, str](enumerate(("y", "yn", "d", "z", "zn")))
 
 
 def is_power_grid_model(document: dict[str, Any]) -> bool:
@@ -34,9 +45,8 @@ def from_power_grid_model(document: dict[str, Any], name: str) -> Feeder:
     for table in ("shunt", *_LOAD_SIGN):
         for element in filter(_is_connected, tables.get(table, [])):
             _add_appliance(draft, element)
-    source = only_source(list(filter(_is_connected, tables.get("source", []))), "source")
-    bus = draft.bus(source, "node")
-    return draft.feeder(name, bus, source.number("u_ref", 1.0), _source_impedance_ohm(source, bus))
+    sources = [_source(each, draft.bus(each, "node")) for each in filter(_is_connected, tables.get("source", []))]
+    return draft.feeder(name, sources, "source")
 
 
 def _tables(document: dict[str, Any]) -> dict[str, list[Element]]:
@@ -70,7 +80,49 @@ def _branch(element: Element, start: Bus, end: Bus) -> Branch:
     values = parameters(element, start, end) if parameters else {}
     if element.table == "link" and start.voltage_kv != end.voltage_kv:
         values["kind"] = "transformer"
-    return Branch(f"{element.table} {element.index}", start.id, end.id, **values)
+    branch = Branch(f"{element.table} {element.index}", start.id, end.id, **values)
+    if element.table == "line":
+        return _with_line_zero(element, branch, end.voltage_kv)
+    if element.table == "transformer":
+        return _with_windings(element, branch)
+    return replace(branch, zero=ZeroSequence(0j)) if element.table == "link" else branch
+
+
+def _with_line_zero(line: Element, branch: Branch, voltage_kv: float) -> Branch:
+    """A file for balanced flows often has zeros here, which no line has."""
+    r0_ohm, x0_ohm = line.optional("r0"), line.optional("x0")
+    if not (r0_ohm or x0_ohm):
+        return branch
+    siemens = 2 * math.pi * _FREQUENCY_HZ * line.number("c0", line.number("c1")) * complex(line.number("tan0", 0), 1)
+    return with_sequences(branch, (voltage_kv, voltage_kv), None, r0_ohm, x0_ohm, siemens)
+
+
+def _with_windings(transformer: Element, branch: Branch) -> Branch:
+    sides = [_WINDINGS.get(transformer.number(f"winding_{end}", -1)) for end in ("from", "to")]
+    clock = round(transformer.number("clock", 0)) % 12
+    if sides[0] is None or sides[1] is None or (sides == ["yn", "yn"] and clock % 2):
+        return branch
+    windings = Windings(sides[0], sides[1], clock)
+    from_kv, to_kv = _windings_kv(transformer)
+    no_load = (transformer.number(f"{key}_zero_sequence", transformer.number(key)) for key in ("i0", "p0"))
+    core = magnetising_siemens(branch.rating_kva, to_kv, next(no_load), next(no_load) / 1000)
+    from_neutral, to_neutral = (
+        3 * complex(transformer.number(f"r_grounding_{end}", 0), transformer.number(f"x_grounding_{end}", 0)) * referral
+        for end, referral in (("from", (to_kv / from_kv) ** 2), ("to", 1))
+    )
+
+    def earth_ohm(own: str, other: str, neutral_ohm: complex) -> complex | None:
+        if own == "zn":
+            return ZIGZAG_ZERO_RATIO * branch.impedance_ohm + neutral_ohm
+        siemens = core + (1 / branch.impedance_ohm if other == "d" and branch.impedance_ohm else 0)
+        return 1 / siemens + neutral_ohm if own == "yn" and siemens else None
+
+    if windings.passes_zero_sequence:
+        zero = ZeroSequence(branch.impedance_ohm + from_neutral + to_neutral, shunt_siemens=core)
+    else:
+        at_from = earth_ohm(windings.from_side, windings.to_side, from_neutral)
+        zero = ZeroSequence(None, at_from, earth_ohm(windings.to_side, windings.from_side, to_neutral))
+    return replace(branch, zero=zero, clock=windings.clock)
 
 
 def _line(line: Element, start: Bus, end: Bus) -> dict[str, Any]:
@@ -145,27 +197,30 @@ def _at_tap(transformer: Element, key: str) -> float:
 def _add_appliance(draft: Draft, element: Element) -> None:
     if element.table == "shunt":
         siemens = complex(element.number("g1"), -element.number("b1"))
-        draft.add_power(element, "node", shunt_kva=1000 * siemens * draft.bus(element, "node").voltage_kv ** 2)
+        kva = 1000 * siemens * draft.bus(element, "node").voltage_kv ** 2
+        draft.add_shunt(element, "node", kva, complex(element.number("g0", 0), element.number("b0", 0)))
         return
     if element.number("type") != 0:
         element.refuse("its power depends on the voltage, but only type 0, constant power, is supported")
-    power_va = complex(_over_phases(element, "p_specified"), _over_phases(element, "q_specified"))
-    draft.add_power(element, "node", load_kva=power_va / 1000 * _LOAD_SIGN[element.table])
+    powers = zip(_specified(element, "p_specified"), _specified(element, "q_specified"), strict=True)
+    kva_each = [complex(watt, var) / 1000 * _LOAD_SIGN[element.table] for watt, var in powers]
+    draft.add_load(element, "node", kva_each if len(kva_each) == 3 else kva_each[0])
 
 
-def _over_phases(element: Element, key: str) -> float:
-    """The three-phase total. Power that is left open, to be given in an update, counts as none."""
-    if not (element.table.startswith("asym") and element.has(key)):
-        return element.number(key, 0)
-    phases = element.fields[key]
+def _specified(element: Element, key: str) -> list[float]:
+    """One value, or one for each phase. Power that is left open, to be given in an update, counts as none."""
+    if not element.table.startswith("asym"):
+        return [element.number(key, 0)]
+    phases = element.fields[key] if element.has(key) else [0, 0, 0]
     if not isinstance(phases, list) or len(phases) != 3:
         element.refuse(f"{key} must list three phases")
-    return sum(Element(element.table, element.index, {key: phase}).number(key, 0) for phase in phases)
+    return [Element(element.table, element.index, {key: phase}).number(key, 0) for phase in phases]
 
 
-def _source_impedance_ohm(source: Element, bus: Bus) -> complex:
+def _source(source: Element, bus: Bus) -> Source:
     r_over_x = source.number("rx_ratio", _SOURCE_R_OVER_X)
     if r_over_x < 0:
         source.refuse("rx_ratio cannot be negative")
     short_circuit_va = source.limit("sk") if source.has("sk") else _SOURCE_VA
-    return (1000 * bus.voltage_kv) ** 2 / short_circuit_va * complex(r_over_x, 1) / math.hypot(r_over_x, 1)
+    ohm = (1000 * bus.voltage_kv) ** 2 / short_circuit_va * complex(r_over_x, 1) / math.hypot(r_over_x, 1)
+    return Source(bus.id, source.number("u_ref", 1.0), ohm, ohm * source.number("z01_ratio", 1))

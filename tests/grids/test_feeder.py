@@ -28,7 +28,7 @@ def test_branches_point_away_from_the_source_however_they_are_given():
         (["sa", "ax"], "sa", "'ax' ends at unknown bus 'x'"),
         (["sa"], "saa", "more than one bus is called 'a'"),
         ([], "a", "source is at unknown bus 's'"),
-        ([], map(str, range(5001)), "5001 buses, and the limit is 5000"),
+        pytest.param([], "s" * 200_001, "200,001 buses, and the limit is 200,000", id="too large"),
     ],
 )
 def test_a_network_that_is_not_one_tree_is_refused_by_name(pairs, buses, message):
@@ -80,7 +80,7 @@ def test_the_ieee_feeder_carries_its_published_load():
 
 
 def test_an_unknown_name_lists_the_bundled_feeders():
-    with pytest.raises(GridError, match="baran_wu_33, district, ieee_37, schoonschip"):
+    with pytest.raises(GridError, match="baran_wu_33, district, ieee_37, ieee_european_lv, schoonschip"):
         bundled_feeder("baran_wu")
 
 

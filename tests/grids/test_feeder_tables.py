@@ -1,11 +1,8 @@
-import json
 import math
 
 import pytest
-from typer.testing import CliRunner
 
 from grids import bundled_feeder
-from market_sim.cli import build_app
 from market_sim.data.feeders import read_feeder
 from market_sim.errors import InputError
 
@@ -27,10 +24,6 @@ def write(folder, buses=BUSES, branches=BRANCHES, encoding="utf-8"):
     (folder / "buses.csv").write_text(buses, encoding=encoding)
     (folder / "branches.csv").write_text(branches, encoding=encoding)
     return folder
-
-
-def powerflow(*arguments):
-    return CliRunner().invoke(build_app(), ["powerflow", *map(str, arguments)], catch_exceptions=False).stdout
 
 
 def test_tables_are_read(tmp_path):
@@ -104,25 +97,82 @@ def test_bundled_benchmarks_equal_the_published_tables(name, shared):
     assert set(published.branches) == {branch for branch in bundled.branches if branch.kind == "line"}
 
 
-def test_powerflow_prints_json():
-    report = json.loads(powerflow("baran_wu_33", "--json"))
+def test_powerflow_prints_json(powerflow):
+    report = powerflow("baran_wu_33", "--json")
     assert (round(report["loss_kw"], 2), round(report["min_voltage_pu"], 4)) == (202.68, 0.9131)
     assert report["branches"]["1-2"]["power_kw"] == pytest.approx(3715 + 202.68, abs=0.01)
     assert report["max_loading"] is None
 
 
-def test_powerflow_describes_a_folder(tmp_path):
+def test_powerflow_describes_a_folder(tmp_path, powerflow):
     text = powerflow(write(tmp_path))
     assert "4 buses, fed from bus mv" in text
     assert "pu at bus end" in text
     assert "kW  station-café" in text
 
 
-def test_powerflow_suspects_the_units_when_it_cannot_solve(tmp_path):
+def test_powerflow_suspects_the_units_when_it_cannot_solve(tmp_path, powerflow):
     with pytest.raises(InputError, match=r"does not converge.*Check the units"):
         powerflow(write(tmp_path, BUSES.replace("30,6", "30000,6000")))
 
 
-def test_powerflow_lists_the_bundled_feeders_for_an_unknown_name():
+def test_powerflow_lists_the_bundled_feeders_for_an_unknown_name(powerflow):
     with pytest.raises(InputError, match=r"no such file, folder or bundled feeder \(baran_wu_33, district"):
         powerflow("nowhere")
+
+
+CABLE = "from,to,r_ohm,x_ohm,r0_ohm,x0_ohm\ns,home,0.1,0,{},0\n"
+
+
+@pytest.mark.parametrize(
+    "buses",
+    [
+        "bus,base_kv,p_kw,phase\ns,0.4,,\nhome,0.4,24,B\n",
+        "bus,base_kv,p_kw,Phases\ns,0.4,,ABC\nhome,0.4,24,l2\n",
+        "bus,base_kv,p_a_kw,p_b_kw,p_c_kw\ns,0.4,,,\nhome,0.4,,24,0\n",
+        "bus,base_kv,p_kw,p_b_kw\ns,0.4,,\nhome,0.4,24,24\n",
+    ],
+)
+def test_a_load_on_one_phase_is_solved_per_phase(buses, tmp_path, powerflow):
+    # Phase and neutral are 0.1 ohm each, which leaves 0.9 pu at 24 kW.
+    report = powerflow(write(tmp_path, buses, CABLE.format(0.4)), "--json")
+    assert (report["load_kw"], report["buses"]["home"]["phase_voltage_pu"][1]) == pytest.approx((24, 0.9))
+    with pytest.warns(UserWarning, match="zero sequence of line 's-home' is not stated in full, so 4 times"):
+        assert powerflow(write(tmp_path, buses, CABLE.format("")), "--json")["min_voltage_pu"] == pytest.approx(0.9)
+    assert powerflow(write(tmp_path, buses, CABLE.format(0.1)), "--json")["min_voltage_pu"] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "message"),
+    [
+        ("p_kw,p_a_kw", "5,3", 'column "p_kw": "5" is not the sum of the phases, 3'),
+        ("p_kw,source_x_ohm", "5,3", 'column "source_x_ohm": "3" is given for a bus that is not a source'),
+    ],
+)
+def test_a_contradiction_in_a_row_is_named(columns, cells, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read_feeder(write(tmp_path, f"bus,base_kv,{columns}\ns,0.4,,\nhome,0.4,{cells}\n", CABLE.format(0.4)))
+
+
+def test_a_count_of_phases_is_not_taken_for_a_phase(tmp_path):
+    with pytest.warns(UserWarning, match='column "phases" names no phase'):
+        feeder = read_feeder(write(tmp_path, "bus,base_kv,p_kw,phases\ns,0.4,,3\nhome,0.4,5,1\n", CABLE.format(0.4)))
+    assert not feeder.has_unequal_loads
+
+
+def test_windings_decide_whether_a_phase_can_be_loaded(tmp_path, powerflow):
+    buses = "bus,base_kv,p_a_kw\nmv,10,\nlv,0.4,50\n"
+    branches = "from,to,r_ohm,x_ohm,kind,windings,r0_ohm,x0_ohm\nmv,lv,0.01,0,transformer,{},0.01,0\n"
+    # v (1 - v) = 50 kW x 0.01 ohm / (400 V / sqrt(3))^2
+    report = powerflow(write(tmp_path, buses, branches.format("Dyn11")), "--json")
+    assert report["min_voltage_pu"] == pytest.approx(0.5 + math.sqrt(0.25 - 0.009375))
+    with pytest.raises(InputError, match=r"no earthed star point.*--balanced"):
+        powerflow(write(tmp_path, buses, branches.format("Yd11")))
+
+
+def test_a_loop_that_is_marked_is_solved(tmp_path, powerflow):
+    branches = BRANCHES.replace("remark", "closes_loop").replace("new", "").replace("0,tie", "1,1")
+    with pytest.warns(UserWarning, match="loop through line 'end-station'"):
+        report = powerflow(write(tmp_path, branches=branches), "--json")
+    # By the resistances: 5 / 8 of the load at the end, and 2 / 8 of that at the café.
+    assert report["branches"]["end-station"]["power_kw"] == pytest.approx(-(30 * 5 + 12.5 * 2) / 8, abs=0.05)

@@ -37,7 +37,14 @@ def test_overrides_reach_the_feeder():
     feeder = settings.build()
     ratings = {branch.id: branch.rating_kva for branch in feeder.branches}
     assert (ratings["transformer"], ratings["a1-a2"], round(ratings["a2-a3"])) == (250, 50, 180)
-    assert feeder.source_voltage_pu == 1.04
+    assert feeder.sources[0].voltage_pu == 1.04
+
+
+def test_branches_can_state_their_zero_sequence():
+    cable = {"from_bus": "b", "to_bus": "c", "r_ohm": 0.1, "x_ohm": 0.02, "r0_ohm": 0.25}
+    supply = {"from_bus": "a", "to_bus": "b", "kind": "transformer", "x_ohm": 0.01, "windings": "Dyn11"}
+    transformer, line = GridSettings(branches=[supply, cable]).build().branches
+    assert (transformer.clock, transformer.zero.to_earth_ohm, line.zero.series_ohm) == (11, 0.01j, 0.25 + 0.08j)
 
 
 def test_only_consumption_draws_reactive_power():
@@ -50,6 +57,7 @@ def test_only_consumption_draws_reactive_power():
         ({"feeder": "distrct"}, "bundled feeders are baran_wu_33"),
         ({"feeder": "district", "file": "net.json"}, "only one of feeder and file"),
         ({"feeder": "district", "voltage_kv": 10}, "voltage_kv applies only"),
+        ({"station": "north"}, "station needs a network"),
         ({"min_voltage_pu": 1.2}, "must be below max_voltage_pu"),
     ],
 )
@@ -65,6 +73,7 @@ def test_contradictions_are_refused(values, message):
         ({"branches": branches("ab", "bc", "ca")}, "closes a loop"),
         ({"branches": branches("ab", "cd")}, "island.*'c', 'd'"),
         ({"branches": branches("ab", "cb")}, "any of 'a', 'c' could be the source"),
+        ({"branches": [{"from_bus": "a", "to_bus": "b", "windings": "Dyn5"}]}, "only a transformer"),
         ({"file": "nowhere.json"}, "nowhere.json: no such file"),
     ],
 )

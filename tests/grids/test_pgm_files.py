@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from power_grid_model import PowerGridModel
 from power_grid_model.utils import json_deserialize, json_serialize
@@ -88,9 +89,9 @@ def test_results_match(table, values, compact, data, tmp_path):
         ("sym_load", {"node": 99}, "sym_load 17: node is unknown bus 99"),
         ("line", {"r1": "much"}, "line 12: r1 must be a finite number, not 'much'"),
         ("line", {"to_status": 0}, "island.*'3', '4', '5'"),
-        ("link", {"to_node": 2}, "'link 15' closes a loop"),
+        ("link", {"to_node": 1}, "closes a loop.*Only lines may"),
         ("node", {"id": 2}, "node 2: this number is used twice"),
-        ("source", {"status": 0}, "exactly one source in service, and this has none"),
+        ("source", {"status": 0}, "at least one source in service, and this has none"),
         ("transformer", {"tap_pos": 7}, "transformer 11: tap_pos and tap_nom must lie between"),
         ("three_winding_transformer", {"status_1": 1}, "cannot represent three_winding_transformer 30"),
         ("transformer_tap_regulator", {"status": 1}, "cannot represent transformer_tap_regulator 30"),
@@ -128,3 +129,48 @@ def test_junk_in_any_field_is_read_or_refused_but_never_crashes(junk, data, tmp_
                 refused += 1
             element[key] = value
     assert refused > 10
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"clock": 11, "r_grounding_to": 0.01, "x_grounding_to": 0.02},
+        {"winding_from": 1, "clock": 0, "r_grounding_from": 5.0},
+        {"winding_from": 1, "clock": 6},
+        {"winding_from": 0, "winding_to": 4},
+        {"winding_from": 0, "clock": 0, "i0": 0.9},
+        {
+            "from_node": 2,
+            "to_node": 1,
+            "u1": 420.0,
+            "u2": 10500.0,
+            "tap_size": 10.0,
+            "winding_from": 1,
+            "winding_to": 2,
+        },
+    ],
+)
+def test_results_match_per_phase(values, data, tmp_path):
+    data["transformer"][0].update(values)
+    data["source"][0]["z01_ratio"] = 3.0
+    data["shunt"][0] |= {"g0": 0.02, "b0": -0.3}
+    data["line"][2]["from_status"] = 1
+    for line in data["line"]:
+        line |= {"r0": 0.15, "x0": 0.03, "c0": 1e-4, "tan0": 0.02}
+    del data["generic_branch"]  # The library has no zero sequence for it.
+    data["source"].append({"id": 30, "node": 6, "status": 1, "u_ref": 0.98, "sk": 1e6})
+    expected = PowerGridModel(json_deserialize(as_text(data))).calculate_power_flow(
+        symmetric=False, error_tolerance=1e-6
+    )
+    with pytest.warns(UserWarning, match="not radial"):
+        feeder = read(as_text(data), tmp_path)
+    result = AcPowerFlow(feeder).solve_spot_loads(per_phase=True)
+    buses = [feeder.bus_index(str(number)) for number in expected["node"]["id"]]
+    assert np.ptp(expected["node"]["u_pu"], axis=1).max() > 0.002
+    assert result.phases.voltage_pu[0, buses] == pytest.approx(expected["node"]["u_pu"], abs=1e-6)
+    loading = dict(zip([branch.id for branch in feeder.branches], result.loading[0], strict=True))
+    ours = [loading[f"line {number}"] for number in expected["line"]["id"]]
+    assert ours == pytest.approx(expected["line"]["loading"], abs=1e-5)
+    lost_w = sum((expected[kind]["p_from"] + expected[kind]["p_to"]).sum() for kind in ("line", "transformer"))
+    assert result.loss_kw[0] == pytest.approx(lost_w / 1000, abs=1e-4)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from grids import AcPowerFlow, Branch, Bus, Feeder, GridError, LinDistFlow, NoConvergenceError, bundled_feeder
+from grids import AcPowerFlow, Branch, Bus, Feeder, GridError, LinDistFlow, NoConvergenceError, Source, bundled_feeder
 
 
 def one_cable(**values):
@@ -18,7 +18,7 @@ def random_feeder(rng, count=12):
         ends = rng.permutation([str(rng.integers(number)), str(number)]).tolist()
         values = {"tap_ratio": rng.uniform(0.95, 1.05), "shunt_siemens": 1e-3j * rng.random()}
         branches.append(Branch(str(number), *ends, *rng.uniform(0.005, 0.03, 2), kind="transformer", **values))
-    return Feeder("random", buses, branches, "0", rng.uniform(0.98, 1.05), 0.002 + 0.01j)
+    return Feeder("random", buses, branches, [Source("0", rng.uniform(0.98, 1.05), 0.002 + 0.01j)])
 
 
 def test_the_33_bus_feeder_gives_its_published_losses_and_voltage():
@@ -59,7 +59,7 @@ def test_an_ideal_transformer_loses_nothing_and_reports_the_excess():
 def test_lindistflow_as_worked_by_hand():
     linear = LinDistFlow(one_cable(r_ohm=0.1, x_ohm=0.04))
     assert linear.voltages_pu([[0, 100]], [[0, 50]])[0] == pytest.approx([1, math.sqrt(1 - 2 * (10 + 2) / 160)])
-    assert linear.flows_kw([[7, 100]]).tolist() == [[100]]
+    assert linear.flows_kva([[7, 100]], [[3, 50]])[0] == pytest.approx([100 + 50j])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -70,7 +70,7 @@ def test_lindistflow_is_the_ac_power_flow_at_light_load(seed):
     linear, exact = LinDistFlow(feeder), AcPowerFlow(feeder).solve(p_kw, q_kvar)
     assert abs(exact.voltage_pu - linear.no_load_voltage_pu).max() > 1e-3
     assert linear.voltages_pu(p_kw, q_kvar) == pytest.approx(exact.voltage_pu, abs=2e-5)
-    assert linear.flows_kw(p_kw) == pytest.approx(exact.power_kw, abs=0.1)
+    assert linear.flows_kva(p_kw, q_kvar).real == pytest.approx(exact.power_kw, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -95,7 +95,7 @@ def test_a_step_does_not_depend_on_the_others_or_on_memory_layout():
 def test_everything_works_on_the_single_bus():
     feeder, p_kw = Feeder.single_bus(), np.full((3, 1), 1e6)
     linear, result = LinDistFlow(feeder), AcPowerFlow(feeder).solve(p_kw, p_kw)
-    assert linear.flows_kw(p_kw).shape == result.loading.shape == result.overload_kw.shape == (3, 0)
+    assert linear.flows_kva(p_kw, p_kw).shape == result.loading.shape == result.overload_kw.shape == (3, 0)
     assert linear.voltages_pu(p_kw, p_kw).tolist() == result.voltage_pu.tolist() == [[1.0]] * 3
     assert result.loss_kw.tolist() == [0, 0, 0]
     assert feeder.by_distance() == tuple(feeder.positions()) == (feeder.default_bus,)
