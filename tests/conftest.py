@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
+# A download that a test starts by accident, such as one in the manual, fails at once on an address that is none.
+os.environ.update({f"MARKET_SIM_{name}_URL": "unset" for name in ("ENERGY_CHARTS", "KNMI", "TENNET", "ENTSOE")})
 
 
 @pytest.fixture(scope="session")

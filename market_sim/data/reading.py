@@ -53,6 +53,12 @@ def read_series(source: DataFile | str | Path | list[str] | list[Path], kind: Ki
     return series
 
 
+def read_content(document: Document, kind: Kind) -> Series:
+    """Reads what is not on disk, or not yet, and fills no gap."""
+    source = DataFile(file=(Path(document.name),), fill_gaps="none")
+    return _read([document], {document.name: hashlib.sha256(document.data).hexdigest()}, source, kind)
+
+
 def warn(warning: str) -> None:
     """From one place, so that Python shows each sentence once."""
     warnings.warn(warning, stacklevel=1)

@@ -20,12 +20,12 @@ from market_sim.data.weather_columns import GHI, TEMPERATURE, WIND
 from market_sim.errors import InputError
 
 Kind = Literal["day-ahead", "imbalance", "weather", "load"]
-_NEEDED = {"day-ahead": [DAY_AHEAD], "imbalance": [SHORTAGE, SURPLUS], "weather": [TEMPERATURE, GHI, WIND]}
+NEEDED_COLUMNS = {"day-ahead": [DAY_AHEAD], "imbalance": [SHORTAGE, SURPLUS], "weather": [TEMPERATURE, GHI, WIND]}
 
 
 def needed_columns(kind: str, regular: Regular) -> list[str]:
     """The columns in which a run cannot have gaps."""
-    return _NEEDED.get(kind, list(regular.values))
+    return NEEDED_COLUMNS.get(kind, list(regular.values))
 
 
 @dataclass(frozen=True)
