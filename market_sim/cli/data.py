@@ -36,20 +36,20 @@ def command(
     """Say what a price, weather or meter file holds, or print it as CSV."""
     from market_sim.data import read_series
 
-    warnings.simplefilter("ignore", UserWarning)  # They are printed last, where they stay in sight.
-    series = read_series(
-        files,
-        cast("Kind", kind),
-        timezone=timezone,
-        labels=labels,
-        unit=unit,
-        cumulative=cumulative,
-        date_order=date_order,
-        decimal=decimal,
-        column=column,
-        sheet=sheet,
-        fill_gaps=fill_gaps,
-    )
+    with warnings.catch_warnings(action="ignore"):  # They are printed last, where they stay in sight.
+        series = read_series(
+            files,
+            cast("Kind", kind),
+            timezone=timezone,
+            labels=labels,
+            unit=unit,
+            cumulative=cumulative,
+            date_order=date_order,
+            decimal=decimal,
+            column=column,
+            sheet=sheet,
+            fill_gaps=fill_gaps,
+        )
     if csv:
         print("\n".join(_findings(series)), file=sys.stderr)
         sys.stdout.write(_as_csv(series))

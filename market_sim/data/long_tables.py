@@ -45,7 +45,7 @@ class LongTable:
     def labels(self, column: int) -> list[str]:
         """Without the `="..."` that keeps a spreadsheet from rounding an EAN code."""
         cells = self.table.columns[column]
-        bare = {cell: cell.strip().lstrip("='").strip('"') for cell in set(cells)}
+        bare = {cell: " ".join(cell.split()).lstrip("='").strip('"') for cell in set(cells)}
         return [bare[cell] for cell in cells]
 
     def take(self, kept: Sequence[bool] | np.ndarray) -> "LongTable":
@@ -64,7 +64,7 @@ class LongTable:
             best = min(candidates, key=lambda at: (self._repeats([*keys, at]), at == units, not self.is_identifier(at)))
             gain = repeats - self._repeats([*keys, best])
             # A label that changes just as the clock goes back would otherwise split the table.
-            if gain <= (0 if self.is_identifier(best) else min(_SHARE_TO_TELL_APART * len(self.table), 4)):
+            if gain <= _SHARE_TO_TELL_APART * len(self.table):
                 break
             keys.append(best)
             candidates.remove(best)
@@ -199,7 +199,7 @@ def label_columns(table: TextTable, columns: TimeColumns) -> list[int]:
         sample = {cell.strip() for cell in (*cells[:200], *cells[-200:])}
         filled = [cell for cell in sample if not numbers.is_missing(cell)]
         in_words = 2 * sum(not numbers.is_number(cell) for cell in filled) > len(filled)
-        is_code = _names_an_identifier(name) and not re.search(r"\d", name) and all(map(_is_code, filled))
+        is_code = all(map(_IDENTIFIER.fullmatch, words(name))) and all(map(_is_code, filled))
         is_tariff = key(name) in ("tariff", "tarief") and all(map(str.isdecimal, filled))
         if filled and (in_words or is_code or is_tariff) and len(set(cells)) <= max(len(cells) // 2, 4):
             found.append(column)

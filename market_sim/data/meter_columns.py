@@ -1,4 +1,4 @@
-"""Which columns of a meter file to read, and which of them are the import and export of one connection."""
+"""Which columns of a meter file hold electricity, and which meters to make of them."""
 
 import re
 from dataclasses import dataclass
@@ -6,30 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from market_sim.data import numbers
-from market_sim.data.meter_names import REGISTER_WORDS, Meaning, meaning, other_quantity
-from market_sim.data.meter_units import is_energy, meter_name, unit_in, without_unit
+from market_sim.data.connections import (
+    NET,
+    TO_RENAME,
+    Meter,
+    family_of,
+    find_connections,
+    is_owned,
+    meaning_of,
+    refuse_left_over,
+    title_of,
+)
+from market_sim.data.meter_names import REGISTER_WORDS, meaning, other_quantity
+from market_sim.data.meter_units import meter_name, unit_in, without_unit
 from market_sim.data.options import advice
 from market_sim.data.rows import key
 from market_sim.data.table import TextTable, listed
 from market_sim.data.time_columns import TimeColumns
 from market_sim.errors import InputError
 
-NET = "net_kw"
-_NOT_THE_CONNECTION = re.compile(r"pv|solar|zon\w*|saldo|netto|max\w*|contract\w*|temp\w*|status|kwaliteit|quality")
 _SUMS_AND_COUNTS = {"som", "sum", "total", "totaal", "leverendeklanten", "nietleverenden"}
 _FLAGS = {"true", "false", "yes", "no", "ja", "nee", "waar", "onwaar"}
 _NAMES_OF_IDS = {"meter", "aansluiting", "connection", "klant", "customer", "channel", "kanaal", "register", "telwerk"}
-_TO_RENAME = 'name it "Import" or "Export", with its tariff and unit'
-
-
-@dataclass(frozen=True)
-class Meter:
-    name: str
-    signs: dict[int, int]
-    """Its columns: -1 for export, and otherwise 1."""
-    netted: bool = False
-    certain: bool = True
-    """If not, the columns are also of use apart, and are netted only when that is asked for."""
 
 
 @dataclass(frozen=True)
@@ -37,15 +35,6 @@ class Choice:
     meters: list[Meter]
     offers: list[str]
     """What may be the whole of a building's electricity, as values of `column`."""
-
-
-def title_of(table: TextTable, column: int) -> str:
-    """The name of a column, without that of its owner in a long table."""
-    return table.spread[column].title if column in table.spread else table.header[column]
-
-
-def _meaning(table: TextTable, column: int) -> Meaning:
-    return meaning(title_of(table, column))
 
 
 def _others(table: TextTable, columns: TimeColumns) -> list[int]:
@@ -95,19 +84,19 @@ def named_columns(table: TextTable, columns: TimeColumns, wanted: str) -> list[i
 def choose_meters(table: TextTable, columns: TimeColumns, wanted: str | None, known_layout: bool) -> Choice:
     electric = _without_spare_registers(table, electric_columns(table, columns))
     empty = [at for at in _others(table, columns) if not _holds_else(table, at) and _is_empty(table, at)]
-    connections = _connections(table, sorted(electric + empty), electric)
+    connections = find_connections(table, sorted(electric + empty), electric)
     in_connection = {column for connection in connections for column in connection.signs}
     apart = [at for at in electric if at not in in_connection and _may_be_a_building(table, at)]
     offers = [connection.name for connection in connections] + [_single(table, at).name for at in apart]
     if wanted:
         return Choice(_wanted(table, columns, wanted, connections, electric), offers)
     certain = [connection for connection in connections if connection.certain]
-    if main := [connection for connection in certain if not any(_is_owned(table, at) for at in connection.signs)]:
+    if main := [connection for connection in certain if not any(is_owned(table, at) for at in connection.signs)]:
         if not known_layout:
-            _refuse_left_over(table, main[0].signs, electric)
+            refuse_left_over(table, main[0].signs, electric)
         return Choice(main, offers)
-    netted = {_family(table, column) for connection in certain for column in connection.signs}
-    single = [at for at in electric if _family(table, at) not in netted or not _meaning(table, at).sign]
+    netted = {family_of(table, column) for connection in certain for column in connection.signs}
+    single = [at for at in electric if family_of(table, at) not in netted or not meaning_of(table, at).sign]
     single = [at for at in single if not any(at in connection.signs for connection in certain)]
     single = [at for at in single if key(without_unit(table.header[at])) not in _SUMS_AND_COUNTS] or single
     if not certain and not single:
@@ -129,22 +118,22 @@ def _without_spare_registers(table: TextTable, electric: list[int]) -> list[int]
     """Beside the use in each interval, the readings at its start and end add nothing."""
 
     def is_bare_reading(column: int) -> bool:
-        found = _meaning(table, column)
+        found = meaning_of(table, column)
         edges = {"start", "end", "begin", "eind", "einde", "meter", "beginstand", "eindstand"}
         is_reading = found.terms & (REGISTER_WORDS | {"beginstand", "eindstand"})
         return bool(is_reading) and set(found.owner) <= edges and (bool(found.owner) or not found.sign)
 
     rest = [column for column in electric if not is_bare_reading(column)]
-    has_use = any(_meaning(table, at).sign > 0 and not _meaning(table, at).terms & REGISTER_WORDS for at in rest)
+    has_use = any(meaning_of(table, at).sign > 0 and not meaning_of(table, at).terms & REGISTER_WORDS for at in rest)
     return rest if has_use else electric
 
 
 def _single(table: TextTable, column: int) -> Meter:
-    return Meter(meter_name(table.header[column]), {column: _meaning(table, column).sign or 1})
+    return Meter(meter_name(table.header[column]), {column: meaning_of(table, column).sign or 1})
 
 
 def _may_be_a_building(table: TextTable, column: int) -> bool:
-    found = _meaning(table, column)
+    found = meaning_of(table, column)
     is_part = found.sign < 0 or found.is_production or found.is_heat or (found.sign and found.names_a_tariff)
     return not is_part and key(without_unit(table.header[column])) not in _SUMS_AND_COUNTS
 
@@ -157,7 +146,9 @@ def _wanted(
         return [_net(table, connections, electric)]
     for column in named:
         if kind := _holds_else(table, column):
-            raise InputError(f'{table.name}: column "{table.header[column]}" holds {kind}, not electricity')
+            raise InputError(
+                f'{table.name}: column "{table.header[column]}" holds {kind}, not electricity, by its name or cells'
+            )
         for connection in connections:
             if list(connection.signs.values()).count(connection.signs.get(column, 0)) > 1 and connection.certain:
                 raise InputError(
@@ -176,151 +167,12 @@ def _net(table: TextTable, connections: list[Meter], electric: list[int]) -> Met
     for connection in connections:
         if connection.name == NET:
             if 1 not in connection.signs.values():
-                _refuse_left_over(table, connection.signs, electric)
+                refuse_left_over(table, connection.signs, electric)
             return connection
-    if len(electric) == 1 and _meaning(table, electric[0]).sign > 0:
+    if len(electric) == 1 and meaning_of(table, electric[0]).sign > 0:
         return Meter(NET, {electric[0]: 1})
     names = [each.name for each in connections] or [table.header[column] for column in electric]
     raise InputError(
         f'{table.name}: column is set to "{NET}", but the file does not hold the import and export of one connection. '
-        f"Its meters are {listed(names)}. To have a column counted, {_TO_RENAME}."
+        f"Its meters are {listed(names)}. To have a column counted, {TO_RENAME}."
     )
-
-
-def _family(table: TextTable, column: int) -> tuple[str, tuple[str, ...]]:
-    return table.spread[column].owner if column in table.spread else "", _meaning(table, column).owner
-
-
-def _is_owned(table: TextTable, column: int) -> bool:
-    return _family(table, column) != ("", ())
-
-
-def _connections(table: TextTable, candidates: list[int], electric: list[int]) -> list[Meter]:
-    """Columns belong together if their names differ only in direction and tariff."""
-    families: dict[tuple[str, tuple[str, ...]], list[int]] = {}
-    for column in candidates:
-        families.setdefault(_family(table, column), []).append(column)
-    found = {family: each for family, own in families.items() if (each := _connection(table, own, family))}
-    found = {family: each for family, each in found.items() if set(each.signs) & set(electric)}
-    owners = {owner for owner, _ in families}
-    return [
-        Meter(
-            NET
-            if family == ("", ()) or (len(found) == 1 and len(owners) == 1)
-            else f"{' '.join([family[0], *family[1]]).strip()}_kw",
-            each.signs,
-            True,
-            each.certain,
-        )
-        for family, each in sorted(found.items(), key=lambda item: item[0] != ("", ()))
-    ]
-
-
-def _connection(table: TextTable, columns: list[int], family: tuple[str, tuple[str, ...]]) -> Meter | None:
-    meanings = {column: _meaning(table, column) for column in columns}
-    imports = [at for at, each in meanings.items() if each.sign > 0]
-    exports = [at for at, each in meanings.items() if each.sign < 0]
-    made = [at for at, each in meanings.items() if each.is_production]
-    by_tariff = [at for at, each in meanings.items() if each.names_a_tariff and not (each.sign or each.is_production)]
-    if (
-        not imports
-        and not family[1]
-        and len(by_tariff) > 1
-        and len({unit_in(table.header[at]) for at in by_tariff}) == 1
-    ):
-        imports = by_tariff
-    # Use less production is the net load, whether both are counted at the connection or behind it.
-    by_production = bool(made) and not exports and bool(imports) and all(meanings[at].is_use for at in imports)
-    (ins, sure_of_imports), (outs, sure_of_exports) = (
-        _one_side(table, imports),
-        _one_side(table, made if by_production else exports),
-    )
-    if ins is None or outs is None:
-        return None
-    imports, exports = ins, outs
-    has_tariffs = any(len(side) > 1 and meanings[side[0]].names_a_tariff for side in (imports, exports))
-    if not (has_tariffs or (exports and (imports or family == ("", ())))):
-        return None
-    _refuse_lacking_tariff(table, imports, exports)
-    if made and not by_production and any(meanings[at].is_use for at in imports):
-        _refuse_gross_use(table, imports, exports)
-    at_the_meter = not by_production or any(meanings[at].names_electricity or _is_negative(table, at) for at in exports)
-    certain = has_tariffs or (sure_of_imports and sure_of_exports and at_the_meter and not family[1])
-    return Meter("", dict.fromkeys(imports, 1) | dict.fromkeys(exports, -1), True, certain)
-
-
-def _one_side(table: TextTable, side: list[int]) -> tuple[list[int] | None, bool]:
-    """The columns that add up to one direction, or None if that would be a guess, and whether no others vie."""
-    meanings = {column: _meaning(table, column) for column in side}
-    sure = True
-    if by_tariff := [at for at in side if meanings[at].tariff]:
-        lone_beside_total = len(by_tariff) == 1 and len(side) > 1
-        if lone_beside_total and not meanings[by_tariff[0]].names_a_tariff:
-            return None, False
-        side = [at for at in side if at not in by_tariff] if lone_beside_total else by_tariff
-    side = [at for at in side if not meanings[at].is_total or meanings[at].tariff] or side
-    for is_better in (
-        lambda at: not meanings[at].is_use,
-        lambda at: _quantity(table.header[at]) == "energy",
-        lambda at: not meanings[at].terms & REGISTER_WORDS,
-    ):
-        if len({meanings[at].tariff for at in side}) < len(side) and (better := list(filter(is_better, side))):
-            side, sure = better, False
-    return (side if len({meanings[at].tariff for at in side}) == len(side) else None), sure
-
-
-def _is_negative(table: TextTable, column: int) -> bool:
-    return any(cell.strip().startswith("-") and numbers.is_number(cell.strip()) for cell in set(table.columns[column]))
-
-
-def _refuse_lacking_tariff(table: TextTable, imports: list[int], exports: list[int]) -> None:
-    """In a long table, a tariff in which nothing was exported may have no rows."""
-    by_tariff = all(side and _meaning(table, side[0]).tariff for side in (imports, exports))
-    if by_tariff and len(imports) != len(exports) and not table.spread:
-        names = listed(table.header[column] for column in imports + exports)
-        raise InputError(
-            f"{table.name}: among {names}, one tariff lacks its import or export column. Add it, if need be empty."
-        )
-
-
-def _refuse_gross_use(table: TextTable, imports: list[int], exports: list[int]) -> None:
-    """Import stops when the sun gives enough. Use that goes on includes own production."""
-    if not exports:
-        return
-    used, exported = (
-        np.nansum([np.abs(table.numbers(at, allow_missing=True)) for at in side], axis=0) for side in (imports, exports)
-    )
-    if np.count_nonzero(exported) >= 3 and used[exported > 0].all():
-        raise InputError(
-            f'{table.name}: column "{table.header[imports[0]]}" goes on whenever there is export, so it may include '
-            f"own production. If it does, remove the export column. If it is what came from the grid, {_TO_RENAME}."
-        )
-
-
-def _refuse_left_over(table: TextTable, signs: dict[int, int], electric: list[int]) -> None:
-    """A column whose name is not understood may be the import, or one of its tariffs."""
-    has_import = 1 in signs.values()
-    quantities = {_quantity(table.header[column]) for column in signs}
-
-    def may_belong(column: int) -> bool:
-        found = _meaning(table, column)
-        if not found.owner and (found.sign or found.is_production):  # The total of two tariffs, or what the roof made.
-            return False
-        if not found.owner and not found.tariff:
-            return not has_import
-        is_aside = found.is_heat or found.is_production or any(map(_NOT_THE_CONNECTION.fullmatch, found.terms))
-        return not has_import or (_quantity(table.header[column]) in quantities and not (is_aside and not found.sign))
-
-    if left := [column for column in electric if column not in signs and may_belong(column)]:
-        name, netted = table.header[left[0]], listed(table.header[column] for column in signs)
-        if table.spread:
-            raise InputError(f'{table.name}: "{name}" is not import or export. Rename or remove such rows.')
-        raise InputError(
-            f'{table.name}: column "{name}" may belong to the same connection as {netted}. To count it, {_TO_RENAME}.'
-            + f" Only if it is no part of the connection: {advice('column', NET)}" * has_import
-        )
-
-
-def _quantity(name: str) -> str | None:
-    unit = unit_in(name)
-    return unit and ("energy" if is_energy(unit) else "power")

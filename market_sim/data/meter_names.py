@@ -106,6 +106,8 @@ def _terms(name: str) -> list[str]:
             return code[0]  # Without points, 181 may be the number of a house.
         return f" {'import' if code[1] == '1' else 'export'} {'total' if code[3] == '0' else f't {code[3]}'} "
 
+    if active := re.fullmatch(r"\s*([+-]A|A[+-])\s*(\(\s*\))?\s*", without_unit(name)):
+        return ["import" if "+" in active[1] else "export"]
     text = " ".join(words(_OBIS.sub(spelt, without_unit(name).replace("€", " eur "))))
     for pattern, spelling in _SPELLINGS.items():
         text = re.sub(pattern, spelling, text)

@@ -7,8 +7,9 @@ import numpy as np
 from agents.arrays import Bools
 from agents.world.data_file import DataFile
 from market_sim.data import statements
+from market_sim.data.connections import NET
 from market_sim.data.long_tables import LongPart, LongTable, label_columns
-from market_sim.data.meter_columns import NET, electric_columns, named_columns
+from market_sim.data.meter_columns import electric_columns, named_columns
 from market_sim.data.meter_names import REGISTER_WORDS, is_volume, meaning, other_quantity
 from market_sim.data.meter_units import unit_in
 from market_sim.data.nested import LIST
@@ -76,12 +77,17 @@ def _only_electricity(long: LongTable) -> LongTable:
     found: dict[str, str] = {}
     for column in dict.fromkeys([*label_columns(table, long.columns), *([] if units is None else [units])]):
         labels = set(long.labels(column))
-        kinds = {label: kind for label in labels if (kind := _other_kind(label, is_unit=column == units))}
         is_named = column == units or _OF_CARRIER.search(table.header[column]) or long.is_identifier(column)
-        if len(labels) > 1 or is_named:
-            found |= kinds
-            others |= _rows_of(long, column, set(kinds))
-            heat |= _rows_of(long, column, {label for label in labels if meaning(label).is_heat})
+        for label in labels:
+            kind, is_heat = _other_kind(label, is_unit=column == units), meaning(label).is_heat
+            if not (kind or is_heat):
+                continue
+            rows = _rows_of(long, column, {label})
+            # A remark such as "fixed price" is not what its row holds, unless another row has the same time.
+            is_beside = np.isin(long.moments[rows], long.moments[~rows]).mean() > 0.5
+            if is_beside or column == units or label.lower() == "gas" or (is_named and kind in ("gas", None)):
+                others, heat = (others | rows, heat) if kind else (others, heat | rows)
+                found |= {label: kind} if kind else {}
     if units is not None and (ean := table.find_loosely("ean", "ean code")) is not None:
         # A gas meter's export may give each row in m3 and again in kWh.
         in_m3 = _rows_of(long, units, set(filter(is_volume, table.text(units))))
@@ -120,10 +126,9 @@ def _direction_columns(long: LongTable) -> list[int]:
 
 def _holds_meters(long: LongTable, column: int) -> bool:
     """Sensors are logged each at its own moments, so their rows need not share a time."""
-    names_meters = _OF_CONNECTION & set(words(long.table.header[column]))
-    return (
-        bool(names_meters) and len(set(long.labels(column))) > 1 and (long.overlap(column) or "ean" not in names_meters)
-    )
+    names, labels = _OF_CONNECTION & set(words(long.table.header[column])), set(long.labels(column))
+    may_be_values = any(label.isdecimal() and len(label) < 8 for label in labels)
+    return bool(names) and len(labels) > 1 and not may_be_values and ("ean" not in names or long.overlap(column))
 
 
 def _title_and_owner(

@@ -9,7 +9,8 @@ from agents.arrays import Bools
 from agents.world.data_file import DataFile
 from market_sim.data import netting, registers
 from market_sim.data.clock import Custom, timed_part
-from market_sim.data.meter_columns import NET, Choice, Meter, choose_meters, numeric_columns, title_of
+from market_sim.data.connections import NET, Meter, title_of
+from market_sim.data.meter_columns import Choice, choose_meters, numeric_columns
 from market_sim.data.meter_names import meaning
 from market_sim.data.meter_rows import one_row_per_time
 from market_sim.data.meter_units import read_amounts, unit_in

@@ -71,13 +71,13 @@ def _with_hidden_tax(table: TextTable, column: int, numeric: list[int]) -> str |
     return None
 
 
-def numeric_columns(table: TextTable, columns: TimeColumns) -> list[int]:
+def number_columns(table: TextTable, columns: TimeColumns) -> list[int]:
     return [at for at in range(len(table.header)) if at not in columns.all and table.has_numbers(at)]
 
 
 def find_price_column(table: TextTable, columns: TimeColumns) -> int:
     labels = label_columns(table, columns)
-    numeric = [column for column in numeric_columns(table, columns) if column not in labels]
+    numeric = [column for column in number_columns(table, columns) if column not in labels]
     if not numeric:
         raise InputError(f"{table.name}: no column holds prices. The columns are {listed(table.header)}.")
     bare = [at for at in numeric if not (not_a_price(table.header[at]) or _with_hidden_tax(table, at, numeric))]

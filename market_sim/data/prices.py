@@ -74,7 +74,7 @@ def _price_column(table: TextTable, columns: TimeColumns, wanted: str | None) ->
     column = table.find_loosely(wanted) if wanted else table.find_loosely(*_DAY_AHEAD_NAMES)
     if wanted or column is not None:
         column = table.require(wanted or "") if column is None else column
-        price_columns.refuse_no_price(table, column, price_columns.numeric_columns(table, columns) if wanted else [])
+        price_columns.refuse_no_price(table, column, price_columns.number_columns(table, columns) if wanted else [])
         return column
     if "imbalance" in table.origin or table.find_loosely(*_IMBALANCE_NAMES[SHORTAGE]) is not None:
         raise InputError(f"{table.name}: these are imbalance prices, not day-ahead prices")

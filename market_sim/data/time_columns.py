@@ -49,7 +49,7 @@ def with_whole_times(table: TextTable) -> TextTable:
     """Joins a date or a time of day that is spread over several columns."""
     parts = [table.find_loosely(*names) for names in _DATE_PARTS]
     if None not in parts and not any(dates.is_date(cell) for cell in _first_cells(table)):
-        years, months, days = (table.text(column or 0) for column in parts)
+        years, months, days = (_whole(table, column or 0) for column in parts)
         cells = [
             f"{year}-{dates.month_number(month)}-{day}" if month and day else year
             for year, month, day in zip(years, months, days, strict=True)
@@ -59,13 +59,17 @@ def with_whole_times(table: TextTable) -> TextTable:
     if (
         hour is None
         or minute is None
-        or not all(cell.isdecimal() for cell in table.text(hour)[:5] + table.text(minute)[:5])
+        or not all(cell.isdecimal() for cell in _whole(table, hour)[:5] + _whole(table, minute)[:5])
     ):
         return table
-    hours, minutes = table.text(hour), table.text(minute)
+    hours, minutes = _whole(table, hour), _whole(table, minute)
     if set(minutes) - {"0", "00", ""}:
         hours = [f"{each}:{part:0>2}" if each else "" for each, part in zip(hours, minutes, strict=True)]
     return _joined(table, [hour, minute], table.header[hour], hours)
+
+
+def _whole(table: TextTable, column: int) -> list[str]:
+    return [re.sub(r"[.,]0+$", "", cell) for cell in table.text(column)]
 
 
 def _joined(table: TextTable, parts: list[int | None], name: str, cells: list[str]) -> TextTable:

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 from agents.world.data_file import DataFile
+from market_sim import load_scenario
 from market_sim.data import read_series
 from market_sim.data.weather_forecasts import read_weather_forecasts
 from market_sim.errors import InputError
+from market_sim.simulation.inputs import Inputs
 
 
 @pytest.fixture
@@ -95,3 +97,10 @@ def test_archived_forecasts_centre_on_solar_noon(shared):
     assert (frame.time - frame.issued).between(pd.Timedelta("23h"), pd.Timedelta("23h45min")).all()
     hours = frame.time.dt.hour + frame.time.dt.minute / 60 + 0.125
     assert np.average(hours, weights=frame.ghi_w_per_m2) == pytest.approx(12 - 21.1 / 15, abs=0.25)
+
+
+def test_east_and_west_roofs_in_a_pvgis_year_get_what_pvlib_gives(shared):
+    values = {"start": "2023-01-01", "days": 365, "data.weather": str(shared / "data/weather/pvgis_tmy_45N_8E.csv")}
+    inputs = Inputs(load_scenario("district", values))
+    on_plane = inputs.weather[inputs.timeline.run].on_plane(np.array([35.0, 35.0]), np.array([90.0, 270.0]))
+    assert on_plane.sum(axis=1) / 4000 == pytest.approx([1274, 1319], rel=0.01)

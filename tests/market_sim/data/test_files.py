@@ -6,7 +6,6 @@ import zipfile
 from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pytest
 
 from market_sim.data import table as tables
@@ -14,6 +13,7 @@ from market_sim.data import text
 from market_sim.data.table import read_table
 from market_sim.data.text import parse_json, read_text
 from market_sim.errors import InputError
+from tests.market_sim.data.workbooks import workbook
 
 
 def zipped(**members):
@@ -21,18 +21,6 @@ def zipped(**members):
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    buffer = io.BytesIO()
-    book.save(buffer)
     return buffer.getvalue()
 
 

@@ -6,11 +6,11 @@ import json
 from collections import Counter
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from market_sim.errors import InputError
+from tests.market_sim.data.workbooks import workbook
 
 ZONE = "Europe/Amsterdam"
 DIRECTIONS = [
@@ -139,11 +139,7 @@ class Export:
                     rows += [[], [row[0]], *([header] if repeats or not at else [])]
                 rows.append(row[1:])
         if self.form == "xlsx" or (self.form == "blocks" and random.random() < 0.5):
-            book, buffer = openpyxl.Workbook(), io.BytesIO()
-            for row in rows:
-                book.active.append(row)
-            book.save(buffer)
-            return buffer.getvalue()
+            return workbook(Sheet=rows)
         mark, text = pick(random, ".,"), io.StringIO()
         writer = csv.writer(text, delimiter=pick(random, ",;\t"))
         writer.writerows([str(c).replace(".", mark) if isinstance(c, float) else c for c in row] for row in rows)

@@ -4,11 +4,11 @@ import csv
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from market_sim.errors import InputError
+from tests.market_sim.data.workbooks import workbook
 
 ZONE = "Europe/Amsterdam"
 DATES = [
@@ -54,11 +54,7 @@ def saved_somehow(random, header, rows):
         random, [rows, [row[::-1] for row in rows]]
     )
     if random.random() < 0.1:
-        book, buffer = openpyxl.Workbook(), io.BytesIO()
-        for row in rows:
-            book.active.append(row)
-        book.save(buffer)
-        return buffer.getvalue()
+        return workbook(Sheet=rows)
     mark, text = pick(random, ".,"), io.StringIO()
     quoting, ending = pick(random, [csv.QUOTE_MINIMAL, csv.QUOTE_ALL]), pick(random, ["\n", "\r\n", "\r"])
     writer = csv.writer(text, delimiter=pick(random, ",;\t|"), quoting=quoting, lineterminator=ending)
