@@ -9,6 +9,7 @@ import mesa
 from agents.assets.base import Today
 from agents.messages.base import Post
 from agents.strategy import StrategyError
+from agents.world.forecasts import PUBLICATION_HOUR
 from agents.world.timeline import GATE_CLOSURE_HOUR
 from market_sim.clearing.settlement.bills import Settlement
 from market_sim.clearing.settlement.day_log import DayLog
@@ -46,7 +47,9 @@ class MarketModel(BatchAware):
             getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.settlement, self.totals = Settlement(self.population, self.timeline), Totals(self.population, setup)
         self.grid_check = GridCheck(self.population, setup, self.timeline)
-        self._replan_hours = set(setup.replan_hours if any(spec.reacts for spec in self.population.specs) else ())
+        reacts = any(spec.reacts for spec in self.population.specs)
+        self._replan_hours = set(setup.replan_hours) if reacts else set()
+        self._look_ahead_hours = {*self._replan_hours, PUBLICATION_HOUR} if reacts else set()
         self.ptu = self.timeline.run.start
         self.day: DayLog | None = None
         self.on_day_end: list[Callable[[Outcome], None]] = []
@@ -70,6 +73,8 @@ class MarketModel(BatchAware):
                 self._plan_again()
             if self.day is None or self.day.number != day:
                 self.day = self._begin_day(day)
+            if hour in self._look_ahead_hours or (self._look_ahead_hours and not self.day.steps):
+                self._look_ahead()
             self._deliver(self.day)
         except StrategyError as error:
             raise InputError(f"{self.setup.name}: on {self.timeline.date(day)}, {error}") from None
@@ -95,6 +100,12 @@ class MarketModel(BatchAware):
         for aggregator in self.population.aggregators:
             aggregator.plan_again(self.ptu)
         self.population.neighbourhood.adopt_plans()
+
+    def _look_ahead(self) -> None:
+        """At midnight, when prices come out, and after a new plan: reserves, and the worth of stored energy."""
+        for aggregator in self.population.aggregators:
+            aggregator.allot_reserves(self.ptu, self.setup.caution)
+        self.population.neighbourhood.weigh_stores(self.setup.caution)
 
     def _deliver(self, day: DayLog) -> None:
         """In each PTU."""

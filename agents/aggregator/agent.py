@@ -11,6 +11,7 @@ from agents.aggregator.offers import OfferStrategy, Trial
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Floats
+from agents.flex.reserves import Allowance, shared_allowance
 from agents.messages.base import BUILDINGS, Post
 from agents.messages.congestion import (
     DSO,
@@ -22,7 +23,16 @@ from agents.messages.congestion import (
     PrognosisRequest,
     StandingOffer,
 )
-from agents.messages.planning import Acceptance, Briefing, Commitment, Plan, PortfolioPlan, PortfolioRequest
+from agents.messages.planning import (
+    Acceptance,
+    Allotment,
+    Briefing,
+    Commitment,
+    NeedsRequest,
+    Plan,
+    PortfolioPlan,
+    PortfolioRequest,
+)
 from agents.world.forecasts import Forecasts
 from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 
@@ -30,7 +40,7 @@ from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 class Aggregator(mesa.Agent):
     """Plans here. Within a PTU, its `control_room` acts."""
 
-    persistent = ("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy")
+    persistent = ("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "_planned_eur_per_mwh")
 
     def __init__(
         self,
@@ -50,6 +60,8 @@ class Aggregator(mesa.Agent):
         self.coordinator, self.control_room, self.limits = coordinator, control_room, limits
         self.strategy = OfferStrategy.for_party(settings.offers, settings, seed, self.id)
         self.next_replanned_kwh = np.zeros(len(coordinator.buildings))
+        self._planned_eur_per_mwh = np.zeros(len(timeline))
+        """The prices that the plans that stand were made for."""
         post.subscribe(self.id, PrognosisRequest, self._prognosis)
         post.subscribe(self.id, FlexRequest, self._offer)
         post.subscribe(self.id, FlexOrder, self._follow)
@@ -73,6 +85,23 @@ class Aggregator(mesa.Agent):
         self._fit()
         self._commit(self._plans)
 
+    def allot_reserves(self, now: int, caution: float) -> None:
+        """Tells its buildings what the group's limits leave them from now on, and what they must keep in hand."""
+        ptus, soon = slice(now, now + HORIZON_PTUS), slice(0, HORIZON_PTUS // 2)
+        prices = self.forecasts.prices(now, ptus)
+        request = NeedsRequest(
+            sender=self.id,
+            recipient=BUILDINGS,
+            outlook=self.forecasts.outlook(now, ptus),
+            day_ahead_eur_per_mwh=prices,
+            is_as_planned=np.allclose(prices[soon], self._planned_eur_per_mwh[ptus][soon]),
+        )
+        needs = self.post.ask(request).needs
+        allowance = Allowance.unlimited(needs.firm_kw.shape)
+        allowance = shared_allowance(needs, self.limits.binding(ptus), caution, allowance)
+        allowance = shared_allowance(needs, self.limits.advised(ptus), None, allowance)
+        self.post.send(Allotment(sender=self.id, recipient=BUILDINGS, allowance=allowance))
+
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh
         self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day))
@@ -81,7 +110,7 @@ class Aggregator(mesa.Agent):
 
     def _collect(self, now: int, ptus: slice) -> None:
         self._ptus, self._prices = ptus, self.forecasts.prices(now, ptus)
-        outlook = self.forecasts.outlook(now, ptus)
+        self._planned_eur_per_mwh[ptus], outlook = self._prices, self.forecasts.outlook(now, ptus)
         self.post.send(Briefing(sender=self.id, recipient=BUILDINGS, outlook=outlook))
         self.coordinator.when = self.timeline.date(outlook.day)
         self._plans = self.coordinator.free_plans(self._prices)

@@ -37,6 +37,10 @@ class GroupLimits:
             [*self._ordered(self.orders, ptus, "binding_lower_kw", "binding_upper_kw"), *self._own(ptus)], ptus
         )
 
+    def advised(self, ptus: slice) -> Limits:
+        """The DSO's ranges, which also share out the room where nothing was ordered."""
+        return self._joined(self._ordered(self.orders, ptus, "lower_kw", "upper_kw"), ptus)
+
     def in_real_time(self, day: int) -> tuple[Limits, Limits]:
         """What it must hold on a day, and the range inside which it may deviate."""
         ptus = self._timeline.ptus(day)
@@ -50,7 +54,7 @@ class GroupLimits:
         if self._settings.limit_kw is None:
             return []
         limit_kw = np.full((1, ptus.stop - ptus.start), float(self._settings.limit_kw))
-        return [Limits(np.ones((1, self._count)), -limit_kw, limit_kw)]
+        return [Limits(np.ones((1, self._count)), -limit_kw, limit_kw * (1 - self._settings.loss_margin))]
 
     def _ordered(
         self, orders: dict[int, FlexOrder] | dict[int, FlexRequest], ptus: slice, lower: str, upper: str

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Bools, Floats
+from agents.assets.prospect import COMFORT
 from agents.brp.balancing import Balancing, BalancingStrategy, Position, decided_kw
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest
@@ -21,6 +22,8 @@ class Moves:
 
     balancing_kw: Floats
     reserve_kw: Floats
+    shifted_kw: Floats
+    """The part of both that devices make up for later."""
     called_up_kw: Floats
     called_down_kw: Floats
     baseline_kw: Floats
@@ -60,9 +63,11 @@ class ControlRoom:
 
     def begin_day(self, day_ahead_eur_per_mwh: Floats, binding: Limits, inside: Limits) -> None:
         steps, self._day_ahead = len(day_ahead_eur_per_mwh), day_ahead_eur_per_mwh.tolist()
-        balancing_kw, reserve_kw = np.zeros((2, steps, len(self.connection_kw)))
+        balancing_kw, reserve_kw, shifted_kw = np.zeros((3, steps, len(self.connection_kw)))
         up_kw, down_kw, baseline_kw = np.zeros((3, steps))
-        self.today = Moves(balancing_kw, reserve_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy())
+        self.today = Moves(
+            balancing_kw, reserve_kw, shifted_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy()
+        )
         self._binding, self._ranges = binding, inside
         self._is_bound = np.asarray(np.isfinite([binding.lower_kw, binding.upper_kw]).any(axis=(0, 1))).tolist()
         self.is_active = len(inside.weights) > 0 or self.settings.afrr or self._is_asked
@@ -80,10 +85,18 @@ class ControlRoom:
         flex = self.post.ask(FlexQuery(sender=self.settings.id, recipient=BUILDINGS))
         self._step, self._pool, self._inside = step, FlexPool.of(flex, self.connection_kw), self._ranges.at(step)
         self._pool.spill_as_planned_for(self._inside)
+        self._for_sale, self._shifts_energy = self._balances & flex.on_offer, flex.shifts_energy
         if self._is_bound[step]:
-            self._pool.hold(self._binding.at(step), self._holds, self._day_ahead[step])
+            binding, spares_comfort = self._binding.at(step), flex.rank < COMFORT
+            self._pool.hold(binding, self._holds & spares_comfort, self._day_ahead[step])
+            if self.settings.limit_kw is not None and not spares_comfort.all():
+                # An order can be missed at a price, and the group's own limit, which is the last row, cannot.
+                own = Limits(binding.weights[-1:], binding.lower_kw[-1:], binding.upper_kw[-1:])
+                self._pool.hold(own, self._holds, self._day_ahead[step])
+        self._pool.take_back(self._inside, self._day_ahead[step], self._holds)
         if self.settings.kind == "local_market":
-            self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()))
+            self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()), flex.on_offer)
+        self._held_kw = self._pool.change_kw
         self.today.baseline_kw[step] = self._pool.net_kw.sum()
 
     def deliver_reserves(self) -> None:
@@ -111,6 +124,9 @@ class ControlRoom:
         )
 
     def dispatch(self) -> None:
+        if self._pool.change_kw is not self._held_kw:
+            sold_kw = self._pool.change_kw - self._held_kw
+            self.today.shifted_kw[self._step] = self._pool.by_building(sold_kw * self._shifts_energy)
         self.post.send(Dispatch(sender=self.settings.id, recipient=BUILDINGS, change_kw=self._pool.change_kw))
 
     def _note_signal(self, signal: ImbalanceSignal) -> None:
@@ -136,7 +152,7 @@ class ControlRoom:
 
     def _offer(self, dearest_eur_per_mwh: float, cheapest_eur_per_mwh: float) -> tuple[Floats, Floats]:
         # Deviating while called would undo, or fake, the delivery.
-        pool, usable = self._pool, self._balances & (not self._calls)
+        pool, usable = self._pool, self._for_sale & (not self._calls)
         up_kw = pool.available_kw(UP, usable & (pool.price_eur_per_mwh[UP] < dearest_eur_per_mwh), self._inside)
         down_kw = pool.available_kw(DOWN, usable & (pool.price_eur_per_mwh[DOWN] > cheapest_eur_per_mwh), self._inside)
         self._offered_kw = {UP: up_kw, DOWN: down_kw}
@@ -152,12 +168,12 @@ class ControlRoom:
     def _move(self, change_kw: float) -> Floats:
         direction = DOWN if change_kw > 0 else UP
         return self._pool.move(
-            direction, abs(change_kw), self._pool.available_kw(direction, self._balances, self._inside)
+            direction, abs(change_kw), self._pool.available_kw(direction, self._for_sale, self._inside)
         )
 
     def _bid(self, direction: float) -> list[tuple[bool, float, float]]:
         settings, pool = self.settings, self._pool
-        available_kw = pool.available_kw(direction, self._balances, self._inside)
+        available_kw = pool.available_kw(direction, self._for_sale, self._inside)
         power_kw = float(settings.afrr_share * available_kw.sum())
         if power_kw <= TOLERANCE_KW or power_kw * self._pooled_copies < settings.afrr_min_kw:
             return []
@@ -165,15 +181,16 @@ class ControlRoom:
         cost = pool.cost(direction)[used].max() + self.rule.margin_eur_per_mwh
         return [(direction == UP, power_kw, float(cost * -direction))]
 
-    def _local_price(self, wanted_kw: float) -> float:
+    def _local_price(self, wanted_kw: float, bids: Bools) -> float:
         """The price at which the devices' bids meet the limit: the marginal bid, or the cap if they cannot."""
         pool, settings, day_ahead = self._pool, self.settings, self._day_ahead[self._step]
-        limit_kw = float(settings.limit_kw or 0) + TOLERANCE_KW
+        limit_kw = float(settings.limit_kw or 0) * (1 - settings.loss_margin * (wanted_kw > 0)) + TOLERANCE_KW
         if abs(wanted_kw) <= limit_kw:
             return day_ahead
         direction = UP if wanted_kw > 0 else DOWN
-        premium = pool.premium(direction, day_ahead)[pool.change_kw * direction > 0].max(initial=0.0)
-        cleared = abs(pool.net_kw.sum()) <= limit_kw
+        moved = pool.change_kw * direction > 0
+        premium = pool.premium(direction, day_ahead)[moved & bids].max(initial=0.0)
+        cleared = abs(pool.net_kw.sum()) <= limit_kw and not (moved & ~bids).any()
         return day_ahead - direction * (premium if cleared else max(premium, settings.limit_eur_per_mwh))
 
 

@@ -1,8 +1,8 @@
 """What a scenario can set for an aggregator."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from agents.aggregator.offers import Markup, OfferStrategy
 from agents.assets.base import AssetTypes
@@ -23,6 +23,8 @@ class AggregatorSettings(Balancing, Markup):
     """A `local_market` plans no shares of `limit_kw`: in each PTU, one local price clears the devices' bids."""
     limit_kw: NonNegative | None = None
     """Limit on the group's import and on its export."""
+    loss_margin: Annotated[float, Field(ge=0, le=0.5)] = 0
+    """The part of the import limit that it leaves for the losses between the meters and the limit."""
     contract: Literal["shares", "direct"] = "shares"
     """`shares` divides limits by the buildings' offers. `direct` solves their problems as one, which is exact."""
     limit_assets: AssetTypes = None

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from agents.arrays import Bools, Floats, Ints
+from agents.assets.prospect import Course
 from agents.lp import Statement, Vector
 from agents.plugins import load_plugins
 from agents.settings import Fraction, Id, Settings
@@ -20,11 +21,6 @@ from agents.world.weather import Weather
 
 ELECTRICITY = "electricity"
 GAS = "gas"
-TIE_BREAK_EUR_PER_KWH = 1e-5
-"""A cost too small to matter, that keeps a plan from cycling energy for nothing.
-
-Studies take it out of their costs again, so `market_sim.studies.planner.tie_breaks` lists each use.
-"""
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
 UNIT_TYPES: dict[str, type["Units[Any]"]] = {}
@@ -84,7 +80,7 @@ class Asset(Settings):
     varies: ClassVar[tuple[str, ...]] = ()
     """Sizes that a building's `spread` scales, all by one factor per copy."""
     stage: ClassVar[int] = 0
-    """Assets are stated in order of stage, so that one can build on the flows of those in `Hub.others`."""
+    """Assets are stated and propose in order of stage, so one can build on the flows of those in `Hub.others`."""
 
     def state(self, problem: Statement, hub: Hub) -> None:
         """States the planning constraints and costs (EUR), and tells `hub` of the flows (kW)."""
@@ -136,6 +132,8 @@ class Flex:
     """The kWh of electricity that move the other way later, per kWh moved now. By default 1 if it `shifts_energy`."""
     planned_spill_kw: Floats | float = 0.0
     """Generation that the plan threw away. If the reason still holds, it goes before any other device moves."""
+    chosen_kw: Floats | float = 0.0
+    """What it draws now, or if negative gives, only because that pays. It can do without at no risk."""
 
 
 AnyAsset = TypeVar("AnyAsset", bound=Asset)
@@ -150,7 +148,8 @@ class Placed(Generic[AnyAsset]):
     building_assets: Sequence[Asset] = ()
     gas_eur_per_mwh: float = 0.0
     has_one_price: bool = False
-    """Whether power costs it the same at all hours, so that nothing is gained by waiting for the night."""
+    """Whether power costs it the same at all hours."""
+    reacts: bool = False
 
 
 class Units(Generic[AnyAsset]):
@@ -173,6 +172,10 @@ class Units(Generic[AnyAsset]):
     """Whether the building uses it to keep its own meter at zero."""
     curtailable: ClassVar[bool] = False
     """Whether its downward flexibility is generation that is thrown away."""
+    generates: ClassVar[bool] = False
+    """Whether its downward flexibility is generation, also if that is not thrown away."""
+    last_resorts: ClassVar[tuple[int, ...]] = ()
+    """The ranks of what `last_resort` offers."""
     plans_again: ClassVar[bool] = False
     """Whether `slots` can start at any PTU, and `read_plan` picks up the result. Otherwise it keeps its noon plan."""
     persistent: ClassVar[tuple[str, ...]] = ("plan", "next_plan")
@@ -191,6 +194,7 @@ class Units(Generic[AnyAsset]):
         self.names = [f"{unit.building_id}/{unit.asset.id}" for unit in placed]
         """Unique and stable, for random streams."""
         self.rule_based: Bools = np.array([unit.rule_based for unit in placed])
+        self.reacts: Bools = np.array([unit.reacts for unit in placed])
         self.count = len(placed)
         self.timeline, self.seed = environment.timeline, environment.seed
         carriers = dict.fromkeys([ELECTRICITY, *(carrier for asset in self.assets for carrier in asset.carriers())])
@@ -210,6 +214,13 @@ class Units(Generic[AnyAsset]):
     def begin_day(self, today: Today) -> None:
         self.today, self.plan, self.next_plan = today, self.next_plan, {}
 
+    def meet(self, groups: Sequence["Units[Any]"]) -> None:
+        """Once, when all groups are there."""
+
+    def course(self, outlook: Outlook) -> Course:
+        """What to expect of it from now on. By default that is its plan."""
+        return Course(self.planned_from(outlook.now))
+
     def read_plan(self) -> None:
         """After `begin_day`, and whenever a new plan has taken over the rest of `plan`."""
 
@@ -224,12 +235,20 @@ class Units(Generic[AnyAsset]):
     def flexibility(self, step: int) -> Flex | None:
         return None
 
+    def last_resort(self, step: int) -> Sequence[Flex]:
+        """After `flexibility`: what it gives beyond that to hold a limit, for each of `last_resorts`."""
+        return ()
+
     def shift(self, step: int, change_kw: Floats) -> None:
         """Consumes `change_kw` more electricity, within the flexibility just offered."""
         self.flow_kw[ELECTRICITY] = self.flow_kw[ELECTRICITY] + change_kw
 
     def advance(self, step: int) -> None:
         """Moves the state on by one PTU under the final flows."""
+
+    def stored_kwh(self) -> Floats:
+        """The electricity that each unit's present content saves later. What it is still owed counts as negative."""
+        return np.zeros(self.count)
 
     def at_midnight(
         self, outlook: Outlook, output: str, value: Floats, low: Floats | float = -np.inf, high: Floats | float = np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.brp.balancing import BalancingStrategy, Position, decided_kw
+from agents.brp.expectation import expected_departure_kw
 from agents.brp.nomination import HOURS, LEAST_DAYS, MEMORY_DAYS, nomination_numbers, state_nomination
 from agents.brp.settings import BrpSettings
 from agents.flex.merit_order import take_cheapest
@@ -24,7 +25,7 @@ from agents.messages.market import (
 )
 from agents.messages.planning import Acceptance, PortfolioPlan, PortfolioRequest
 from agents.messages.realtime import CurveRequest, Deviation, FlexCurve
-from agents.world.days import by_quarter
+from agents.world.days import PTUS_PER_DAY, by_quarter, is_working_day
 from agents.world.forecasts import Forecasts
 from agents.world.timeline import PTU_H, PTUS_PER_HOUR, Timeline
 
@@ -32,7 +33,7 @@ MWH_PER_KW = PTU_H / 1000
 
 
 class Brp(mesa.Agent):
-    persistent = ("solver", "history", "next_programme_kw", "strategy")
+    persistent = ("solver", "history", "past_kw", "was_working", "foreseen_kw", "next_programme_kw", "strategy")
 
     def __init__(
         self,
@@ -50,6 +51,10 @@ class Brp(mesa.Agent):
         self.strategy = BalancingStrategy.for_party(settings.balancing, settings, seed, self.id)
         self.solver = Solver(f"BRP {settings.id}")
         self.history = np.zeros((0, 3, HOURS))
+        self.past_kw, self.was_working = np.zeros((0, 2, PTUS_PER_DAY)), np.zeros(0, dtype=bool)
+        """Of recent days: what its buildings planned, and what they drew unasked."""
+        self.foreseen_kw: dict[int, Floats] = {}
+        """By day: how far it expected them to leave their plans."""
         self.next_programme_kw = np.zeros(0)
         post.subscribe(self.id, AuctionResult, self._accept)
         post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
@@ -64,7 +69,10 @@ class Brp(mesa.Agent):
         )
         self._plans: list[PortfolioPlan] = [self.post.ask(request) for request in requests]
         plans = self._plans
-        volume_mwh = sum((plan.net_kw for plan in plans), start=self._extra_kw(day)) * MWH_PER_KW
+        planned_kw = sum(
+            (plan.net_kw for plan in plans), start=np.zeros(len(self.timeline.hour[self.timeline.ptus(day)]))
+        )
+        volume_mwh = (planned_kw + self._foresee_kw(day, planned_kw) + self._extra_kw(day)) * MWH_PER_KW
         blocks = [
             BlockOrder(
                 sender=self.id,
@@ -127,10 +135,24 @@ class Brp(mesa.Agent):
             self.post.send(Acceptance(sender=self.id, recipient=plan.sender, alternative=taken[0] if taken else None))
 
     def _learn(self, statement: ImbalanceStatement) -> None:
-        series = [statement.error_kw, statement.shortage_premium_eur_per_mwh, statement.surplus_premium_eur_per_mwh]
+        day, metered_kw = statement.day, statement.planned_kw + statement.error_kw
+        seen_kw = by_quarter(self.timeline, day, np.array([statement.planned_kw, metered_kw]))
+        self.past_kw = np.concatenate([self.past_kw, [seen_kw]])[-MEMORY_DAYS:]
+        self.was_working = np.append(self.was_working, is_working_day(self.timeline, day))[-MEMORY_DAYS:]
+        error_kw = statement.error_kw - self.foreseen_kw.pop(day, 0.0)
+        series = [error_kw, statement.shortage_premium_eur_per_mwh, statement.surplus_premium_eur_per_mwh]
         quarters = by_quarter(self.timeline, statement.day, np.array(series))
         hours = quarters.reshape(1, 3, HOURS, PTUS_PER_HOUR).mean(axis=3)
         self.history = np.concatenate([self.history, hours])[-MEMORY_DAYS:]
+
+    def _foresee_kw(self, day: int, planned_kw: Floats) -> Floats:
+        timeline = self.timeline
+        if self.settings.nomination == "forecast":
+            return np.zeros(len(planned_kw))
+        today = by_quarter(timeline, day, planned_kw), is_working_day(timeline, day)
+        departure_kw = expected_departure_kw(*today, self.past_kw[:, 0], self.past_kw[:, 1], self.was_working)
+        self.foreseen_kw[day] = departure_kw[timeline.quarter[timeline.ptus(day)]]
+        return self.foreseen_kw[day]
 
     def _extra_kw(self, day: int) -> Floats:
         settings, hour = self.settings, self.timeline.hour[self.timeline.ptus(day)].astype(int)

@@ -15,7 +15,8 @@ class BrpSettings(Balancing):
     id: Id
     """Its name."""
     nomination: Literal["optimised", "forecast"] = "optimised"
-    """`optimised` corrects the plans for past forecast errors and their cost, once it has seen a week of them."""
+    """`optimised` corrects the plans for how its buildings have left them before, and after a week also for what
+    either side of the imbalance costs. `forecast` nominates the plans as they are."""
     risk_aversion: Fraction = 0
     """Weight on the cost of the worst days (CVaR), against the expected cost."""
     cvar_level: Annotated[float, Field(ge=0, lt=1)] = 0.9

@@ -16,7 +16,16 @@ from agents.lp import SolverSettings
 from agents.lp.threads import SolverThreads
 from agents.messages.base import BUILDINGS, EVERYONE, Post
 from agents.messages.congestion import NetworkTariff
-from agents.messages.planning import Briefing, Mandate, MandateRequest, Plan, PlanRequest
+from agents.messages.planning import (
+    Allotment,
+    Briefing,
+    Mandate,
+    MandateRequest,
+    NeedsReport,
+    NeedsRequest,
+    Plan,
+    PlanRequest,
+)
 from agents.messages.realtime import Dispatch, FlexNow, FlexQuery
 from agents.world.outlook import Outlook
 
@@ -40,19 +49,22 @@ class Neighbourhood:
         self._by_id = {building.id: building for building in self.buildings}
         self._views: dict[str, tuple[Ints, Ints, Ints]] = {}
         self._slots: dict[int, tuple[Outlook, list[dict[str, ArrayLike]]]] = {}
-        self._on_offer = ~self.physics.control.rule_based[self.physics.control.building]
+        self._is_steered = ~self.physics.control.rule_based[self.physics.devices.building]
+        self._on_offer = self._is_steered & self.physics.devices.is_free
         self._ordered_kw: Floats | None = None
         post.subscribe(EVERYONE, NetworkTariff, self._note_tariff)
         post.subscribe(BUILDINGS, Briefing, self._prepare)
         post.subscribe_all(PlanRequest, self._plans)
         post.subscribe_all(MandateRequest, self._mandates)
+        post.subscribe(BUILDINGS, NeedsRequest, self._needs)
+        post.subscribe(BUILDINGS, Allotment, self._note_allotment)
         post.subscribe(BUILDINGS, FlexQuery, self._flex_now)
         post.subscribe(BUILDINGS, Dispatch, self._note_dispatch)
 
     def connect(self, party: str, members: Ints, steerable_only: bool) -> np.ndarray:
         """Gives a party a view of some buildings' devices. Returns the devices' asset types."""
-        control = self.physics.control
-        devices = np.flatnonzero(np.isin(control.building, members) & (self._on_offer | (not steerable_only)))
+        control = self.physics.devices
+        devices = np.flatnonzero(np.isin(control.building, members) & (self._is_steered | (not steerable_only)))
         self._views[party] = members, devices, np.searchsorted(members, control.building[devices])
         return control.asset_type[devices]
 
@@ -68,6 +80,11 @@ class Neighbourhood:
 
     def begin_day(self, today: Today) -> None:
         self.physics.begin_day(today, self.network_eur_per_mwh[today.ptus])
+
+    def weigh_stores(self, caution: float) -> None:
+        """After each aggregator has sent its forecasts and allotted its limits."""
+        assert self.physics.today is not None
+        self.physics.reaction.weigh(caution, self.physics.today.ptus.start)
 
     def propose(self, step: int, is_steered: bool) -> None:
         """Each does what it would on its own. If no one `is_steered`, the room that is left need not be worked out."""
@@ -109,6 +126,15 @@ class Neighbourhood:
     def _mandates(self, requests: Sequence[MandateRequest]) -> list[Mandate]:
         return [self._by_id[request.recipient].mandate(request) for request in requests]
 
+    def _needs(self, request: NeedsRequest) -> NeedsReport:
+        members, outlook = self._views[request.sender][0], request.outlook
+        prices = request.day_ahead_eur_per_mwh, self.network_eur_per_mwh[outlook.ptus]
+        needs = self.physics.reaction.expect(members, outlook, *prices, request.is_as_planned)
+        return NeedsReport(sender=BUILDINGS, recipient=request.sender, needs=needs)
+
+    def _note_allotment(self, allotment: Allotment) -> None:
+        self.physics.reaction.allot(self._views[allotment.sender][0], allotment.allowance)
+
     def _flex_now(self, query: FlexQuery) -> FlexNow:
         (members, devices, building), pool = self._views[query.sender], self.physics.pool
         assert pool is not None
@@ -123,7 +149,10 @@ class Neighbourhood:
             down_eur_per_mwh=pool.price_eur_per_mwh[DOWN][devices],
             planned_spill_kw=pool.planned_spill_kw[devices],
             on_offer=self._on_offer[devices],
-            generates=self.physics.control.generates[devices],
+            generates=self.physics.devices.generates[devices],
+            chosen_kw=pool.chosen_kw[devices],
+            rank=self.physics.devices.rank[devices],
+            shifts_energy=self.physics.devices.shifts_energy[devices],
         )
 
     def _note_dispatch(self, dispatch: Dispatch) -> None:

@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Bools, Floats
 from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type, onward
-from agents.assets.ev.fleet import Evs
+from agents.assets.reacting import Sharing
 from agents.building.agent import Schedule
 from agents.building.control import HomeControl
+from agents.building.devices import Devices
 from agents.building.peak import MonthPeak
 from agents.building.problem import BuildingSpec
+from agents.building.reaction import Reaction
 from agents.building.thermal.dispatch import ThermalDispatch
-from agents.flex.limits import UNLIMITED_KW
 from agents.flex.pool import FlexPool
 from agents.world.outlook import Outlook
-from agents.world.timeline import HORIZON_PTUS
+from agents.world.timeline import HORIZON_PTUS, PTU_H
 
 
 class Physics:
@@ -28,18 +29,30 @@ class Physics:
     def __init__(self, specs: Sequence[BuildingSpec], environment: Environment) -> None:
         self.specs, self.timeline = specs, environment.timeline
         placed = [
-            Placed(asset, index, spec.id, spec.rule_based, spec.assets, spec.terms.gas_eur_per_mwh, spec.has_one_price)
+            Placed(
+                asset,
+                index,
+                spec.id,
+                spec.rule_based,
+                spec.assets,
+                spec.terms.gas_eur_per_mwh,
+                spec.has_one_price,
+                spec.reacts,
+            )
             for index, spec in enumerate(specs)
             for asset in spec.assets
         ]
         self.groups = group_by_type(placed, environment)
         self.thermal = ThermalDispatch.of(self.groups)
-        self.flexible = [group for group in self.groups if type(group).flexibility is not Units.flexibility]
-        self.control = HomeControl(specs, self.flexible)
-        cars = next((group for group in self.groups if isinstance(group, Evs)), None)
-        self._feeding_by_chance = cars if cars and any(a.v2g and not a.has_fixed_hours for a in cars.assets) else None
-        self._limited_cars = cars if cars and (self.control.connection_kw[cars.building] < UNLIMITED_KW).any() else None
+        for group in self.groups:
+            group.meet(self.groups)
+        self._by_stage = sorted(self.groups, key=lambda group: group.assets[0].stage)
+        self._sharing = [group for group in self.groups if isinstance(group, Sharing) and not group.reacts.all()]
+        self.devices = Devices(self.groups, np.array([spec.connection_kw for spec in specs], dtype=float))
+        self.control = HomeControl(specs, self.devices)
+        self.reaction = Reaction(specs, self.groups, self.control, self.thermal)
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
+        self._opening_kwh = self._stored_kwh()
         self.peak = MonthPeak(self.timeline, len(specs))
         self.today: Today | None = None
         self.plan_kw = np.zeros((len(specs), HORIZON_PTUS))
@@ -113,37 +126,36 @@ class Physics:
     def _read_plans(self) -> None:
         assert self.today is not None
         planned_kw = self.plan_kw[:, : self.today.ptus.stop - self.today.ptus.start]
-        self.control.begin_day(self.timeline, self.today, self._network_eur_per_mwh, planned_kw, self.peak.so_far_kw)
+        self.control.read_plan(self.timeline, self.today, self._network_eur_per_mwh, planned_kw, self.peak.so_far_kw)
         for group in self.groups:
             group.read_plan()
-        if cars := self._limited_cars:
+        for cars in self._sharing:
             cars.share_connections(self.control.connection_kw, planned_kw)
         if self.thermal is not None:
             self.thermal.begin_day(self.today)
 
     def propose(self, step: int, needs_flex: bool) -> FlexPool | None:
         """Lets each building do what it would on its own. Returns the room that is left, if anyone may use it."""
-        for group in self.groups:
+        assert self.today is not None
+        control = self.control
+        for group in self._by_stage:
             group.propose(step)
         if self.thermal is not None:
             self.thermal.balance(step)
-        if cars := self._feeding_by_chance:
-            cars.feed_less(self.control.unwanted_export_kw(step, self.consumption_kw(ELECTRICITY)))
         net_kw = self.consumption_kw(ELECTRICITY)
-        if cars := self._limited_cars:
-            cars.over_connection_kw = (net_kw - self.control.connection_kw)[cars.building]
-        self.pool, self.proposed_kw = None, net_kw
-        if needs_flex or self.control.must_act(step, net_kw):
-            self.pool = self.control.act(step, net_kw, [group.flexibility(step) for group in self.flexible])
+        for cars in self._sharing:
+            cars.mind_the_meter(net_kw, control.connection_kw, control.unwanted_export_kw(step, net_kw))
+            net_kw = self.consumption_kw(ELECTRICITY)
+        self.proposed_kw = net_kw = self.reaction.react(
+            self.today.ptus.start + step, step, net_kw, self.plan_kw[:, step]
+        )
+        self.pool = control.act(step, net_kw) if needs_flex or control.must_act(step, net_kw) else None
         return self.pool
 
     def run(self, step: int) -> Floats:
         """Carries out the moves and advances every asset. Returns the power at each meter."""
         if self.pool is not None:
-            for group, devices in zip(self.flexible, self.control.devices, strict=True):
-                change_kw = self.pool.change_kw[devices]
-                if change_kw.any():
-                    group.shift(step, change_kw)
+            self.devices.shift(step, self.pool.change_kw)
             if self.thermal is not None:
                 self.thermal.rebalance()
         for group, log in zip(self.groups, self.log, strict=True):
@@ -156,12 +168,34 @@ class Physics:
         self.peak.record(net_kw)
         return net_kw
 
+    def stored_eur(self, electricity_eur_per_mwh: Floats, gas_eur_per_mwh: Floats) -> Floats:
+        """Per building: the worth at these prices of what its stores and cars hold more than at the start."""
+        stored_eur = (self._stored_kwh() - self._opening_kwh) * electricity_eur_per_mwh / 1000
+        return stored_eur + (
+            0 if self.thermal is None else self.thermal.stored_eur(electricity_eur_per_mwh, gas_eur_per_mwh)
+        )
+
+    def _stored_kwh(self) -> Floats:
+        contents_kwh = np.concatenate([np.zeros(0), *(group.stored_kwh() for group in self.groups)])
+        return np.bincount(self._building, contents_kwh, len(self.specs)).astype(float)
+
     def consumption_kw(self, carrier: str) -> Floats:
         """Of a carrier that every group has."""
         if not self.groups:
             return np.zeros(len(self.specs))
         flows_kw = np.concatenate([group.flow_kw[carrier] for group in self.groups])
         return np.bincount(self._building, flows_kw, len(self.specs)).astype(float, copy=False)
+
+    def storage_today_kwh(self, steps: int) -> tuple[Floats, Floats, Floats]:
+        """Per PTU, over all buildings: the generation, what the batteries took, and their usable content after it."""
+        generated_kwh, charged_kwh, level_kwh = np.zeros((3, steps))
+        for log in self.log:
+            if "generated_kwh" in log:
+                generated_kwh += log["generated_kwh"][:steps].sum(axis=1)
+            if "usable_kwh" in log:
+                charged_kwh += log["electricity_kw"][:steps].sum(axis=1) * PTU_H
+                level_kwh += log["usable_kwh"][:steps].sum(axis=1)
+        return generated_kwh, charged_kwh, level_kwh
 
     def today_by_building(self, name: str, steps: int) -> Floats:
         """The sum of a logged quantity over each building's assets and today's first `steps`."""

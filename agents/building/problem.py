@@ -1,12 +1,13 @@
 """One building as an energy hub: what it is, and the problem that plans its day."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, UNIT_TYPES, Asset, Hub
+from agents.arrays import Floats
+from agents.assets.base import ELECTRICITY, GAS, UNIT_TYPES, Asset, Hub
 from agents.assets.thermal.base import THERMAL, Periods
 from agents.building.tariff import Rates, Terms
 from agents.lp import Problem, Statement, Vector, compile_problem
@@ -74,7 +75,7 @@ class BuildingSpec:
         later = np.flatnonzero(np.arange(len(net)) % self.product_ptus)
         rise, fall = problem.variables("rise_kw", len(later)), problem.variables("fall_kw", len(later))
         problem.equal(net[later] - net[later - 1], rise - fall)
-        problem.minimise((rise + fall) * (TIE_BREAK_EUR_PER_KWH * step_h / 4))
+        problem.break_ties((rise + fall) * (step_h / 4))
 
     def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
         """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
@@ -89,6 +90,8 @@ class BuildingSpec:
         problem.exclusive(taken, fed)
         problem.minimise(problem.times("import_eur_per_kwh", imported * step_h))
         problem.minimise(problem.times("export_eur_per_kwh", exported * -step_h))
+        # This favours neither importing nor curtailing when power is worth nothing.
+        problem.break_ties((imported - exported * 0.5) * step_h)
         problem.penalise((over_taken + over_fed) * (OVER_CONNECTION_EUR_PER_KWH * step_h))
         if GAS in flows:
             problem.minimise(problem.times("gas_eur_per_kwh", problem.output("gas_kw", flows.pop(GAS)) * step_h))
@@ -123,10 +126,9 @@ class BuildingSpec:
         return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
 
     def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
-        """The tie-breaks favour neither importing nor curtailing when power is worth nothing."""
         return {
-            "import_eur_per_kwh": rates.import_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH,
-            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH / 2,
+            "import_eur_per_kwh": rates.import_eur_per_mwh / 1000,
+            "export_eur_per_kwh": rates.export_eur_per_mwh / 1000,
             "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
             "connection_kw": self.connection_kw,
         }
@@ -139,3 +141,10 @@ def rule_rates(steps: int) -> Rates:
     """
     lateness = np.linspace(0, 1, steps)
     return Rates(250 - 2 * lateness, 50 + 2 * lateness)
+
+
+def rates_by_building(specs: Sequence[BuildingSpec], rates_of: Callable[[Terms], Rates]) -> tuple[Floats, Floats]:
+    """Import and export prices, each (PTUs, buildings). Buildings under the same terms share the work."""
+    rates = {key: rates_of(terms) for key, terms in {id(spec.terms): spec.terms for spec in specs}.items()}
+    own = [rates[id(spec.terms)] for spec in specs]
+    return np.array([r.import_eur_per_mwh for r in own]).T, np.array([r.export_eur_per_mwh for r in own]).T

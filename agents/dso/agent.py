@@ -65,7 +65,7 @@ class Dso(mesa.Agent):
 
     def begin_day(self, day_ahead_eur_per_mwh: Floats) -> None:
         self._day_ahead_eur_per_mwh = day_ahead_eur_per_mwh
-        self.today = Interventions(*np.zeros((5, len(day_ahead_eur_per_mwh), len(self._connection_kw))))
+        self.today = Interventions(*np.zeros((6, len(day_ahead_eur_per_mwh), len(self._connection_kw))))
 
     def relieve(self, step: int, net_kw: Floats) -> None:
         """If the power that it measures passes a limit: its instrument first, then curtailment as the last resort."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.arrays import Floats
+from agents.assets.prospect import COMFORT
 from agents.flex.limits import DOWN, UP, Limits
 from agents.flex.pool import FlexPool
 from agents.messages.realtime import FlexNow
@@ -17,6 +18,8 @@ class Interventions:
 
     bought_kw: Floats
     bought_eur: Floats
+    shifted_kw: Floats
+    """The change in consumption that it bought, as far as devices make up for it later."""
     curtailed_kw: Floats
     lost_kw: Floats
     """The part of that which was generation. The rest is only put off, so it is not compensated."""
@@ -54,12 +57,13 @@ class Overload:
         change_kw = pool.change_kw - before_kw
         premium = np.where(change_kw < 0, pool.premium(UP, self._day_ahead), pool.premium(DOWN, self._day_ahead))
         self._log.bought_kw[self.step] += pool.by_building(np.abs(change_kw))
+        self._log.shifted_kw[self.step] += pool.by_building(change_kw * self._flex.shifts_energy)
         self._log.bought_eur[self.step] += pool.by_building(np.abs(change_kw) * PTU_H * (premium + self._markup) / 1000)
 
     def curtail(self) -> None:
-        """Any device, by force."""
+        """Any device, by force, short of the heat and cooling that comfort needs."""
         pool, before_kw = self._pool, self._pool.change_kw
-        pool.hold(self._limits, True, self._day_ahead)
+        pool.hold(self._limits, self._flex.rank < COMFORT, self._day_ahead)
         forced_kw = pool.change_kw - before_kw
         self._log.curtailed_kw[self.step] += pool.by_building(np.abs(forced_kw))
         self._log.lost_kw[self.step] += pool.by_building(np.maximum(forced_kw, 0) * self._flex.generates)

@@ -17,20 +17,39 @@ class FlexPool:
         price: dict[float, Floats],
         connection_kw: Floats,
         planned_spill_kw: Floats,
+        chosen_kw: Floats,
     ) -> None:
         self.net_kw, self.building, self.connection_kw = net_kw, building, connection_kw
         self.room_kw, self.price_eur_per_mwh = room_kw, price
         self.change_kw, self._planned_spill_kw = np.zeros(len(building)), planned_spill_kw
+        self._chosen_kw = chosen_kw
 
     @classmethod
     def of(cls, flex: FlexNow, connection_kw: Floats) -> "FlexPool":
         room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
-        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw)
+        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw, flex.chosen_kw)
 
     @property
     def planned_spill_kw(self) -> Floats:
         """Per device: what is left of the curtailment that its plan counted on."""
         return np.minimum(np.maximum(self._planned_spill_kw - self.change_kw, 0), self.room_kw[DOWN])
+
+    @property
+    def chosen_kw(self) -> Floats:
+        """Per device: what is left of the power that it draws, or gives, only because that pays."""
+        return np.clip(self._chosen_kw + self.change_kw, np.minimum(self._chosen_kw, 0), np.maximum(self._chosen_kw, 0))
+
+    def take_back(self, bounds: Limits, day_ahead_eur_per_mwh: float, usable: Bools) -> None:
+        """Gives up chosen power, and nothing else, as far as that brings the group inside `bounds`."""
+        if self._chosen_kw.any() and bounds.violated(self.net_kw):
+            chosen_kw = self.chosen_kw
+            room_kw = {way: np.minimum(self.room_kw[way], np.maximum(-way * chosen_kw, 0)) for way in (UP, DOWN)}
+            nothing = np.zeros(len(chosen_kw))
+            part = FlexPool(
+                self.net_kw, self.building, room_kw, self.price_eur_per_mwh, self.connection_kw, nothing, nothing
+            )
+            part.hold(bounds, usable, day_ahead_eur_per_mwh)
+            self.apply(part.change_kw)
 
     def spill_as_planned(self, wanted_kw: Floats) -> None:
         """Up to an amount for each building. Storing that energy would take room that the plan needs later."""

@@ -19,6 +19,7 @@ Vector = NDArray[Any]
 Numbers = Mapping[str, ArrayLike]
 Bound = float | NDArray[np.float64] | str
 """A number, an array, or the name of a slot."""
+TIE_BREAK_EUR_PER_KWH = 1e-5
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Parts:
     costs: list[Vector] = field(default_factory=list)
     penalties: list[Vector] = field(default_factory=list)
     """Those of the costs that price a broken limit."""
+    tie_breaks: list[Vector] = field(default_factory=list)
+    """Those of the costs that only choose among equal plans."""
     outputs: dict[str, Vector] = field(default_factory=dict)
     exclusive: list[tuple[Vector, Vector]] = field(default_factory=list)
     slots: dict[str, slice] = field(default_factory=dict)
@@ -132,6 +135,11 @@ class Statement:
         """As `minimise`, for the price of breaking a soft limit. Studies trade costs for other aims, but not these."""
         self.minimise(costs)
         self.parts.penalties.append(costs)
+
+    def break_ties(self, energy_kwh: Vector) -> None:
+        """Among plans of equal cost, prefers the one with least of this. Nobody pays it, so studies leave it out."""
+        self.parts.tie_breaks.append(energy_kwh * TIE_BREAK_EUR_PER_KWH)
+        self.minimise(self.parts.tie_breaks[-1])
 
     def output(self, name: str, expressions: Vector) -> Vector:
         if self.prefix + name in self.parts.outputs:

@@ -122,6 +122,7 @@ class ImbalanceStatement(Message):
     """A BRP's settled day, per PTU."""
 
     day: int
+    planned_kw: Floats
     error_kw: Floats
     """How far its meters were above their plans, apart from the moves that were asked of them."""
     shortage_premium_eur_per_mwh: Floats

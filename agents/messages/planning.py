@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from agents.arrays import Floats
 from agents.building.problem import BuildingSpec
+from agents.flex.reserves import Allowance, Needs
 from agents.lp import Numbers
 from agents.messages.base import Message
 from agents.world.outlook import Outlook
@@ -86,3 +87,25 @@ class Acceptance(Message):
     """Which of an aggregator's alternatives the auction accepted, if any."""
 
     alternative: int | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NeedsRequest(Message):
+    """Asks an aggregator's buildings what they expect to need from now on."""
+
+    outlook: Outlook
+    day_ahead_eur_per_mwh: Floats
+    is_as_planned: bool
+    """Whether these are the prices that their plans were made for."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NeedsReport(Message):
+    needs: Needs
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Allotment(Message):
+    """What the group's limits leave for each building's batteries and cars, and what they must keep in reserve."""
+
+    allowance: Allowance

@@ -25,8 +25,13 @@ class FlexNow(Message):
     down_eur_per_mwh: Floats
     planned_spill_kw: Floats
     """The part of `down_kw` that is generation which the plan threw away."""
+    chosen_kw: Floats
+    """What it draws, or if negative gives, only because that pays."""
+    rank: Ints
+    """Above zero it yields to a limit only. A device may stand in the list once for each rank."""
     on_offer: Bools
-    """Whether its building lets others steer it."""
+    """Whether others may steer it for money."""
+    shifts_energy: Bools
     generates: Bools
 
 

@@ -8,17 +8,17 @@ import numpy as np
 from agents.arrays import Floats
 from agents.settings import NonNegative, Settings
 from agents.strategy import Strategy
-from agents.world.days import PTUS_PER_DAY, by_quarter, is_working_day
+from agents.world.days import PTUS_PER_DAY
+from agents.world.from_the_past import carried_forward, expected_demand, usual_prices, with_issued
 from agents.world.noise import correlated_noise
 from agents.world.randomness import stream
-from agents.world.timeline import PTU_H, Timeline
+from agents.world.timeline import Timeline
 from agents.world.weather import Sun, Weather
 
-LIKE_DAYS = 5
-PRICE_DAYS = 14
-# For a first day with no prices before it: a night trough, a midday dip and two peaks.
-_TYPICAL_HOURS = [0, 4, 8, 13, 19, 24]
-_TYPICAL_EUR_PER_MWH = [85, 70, 110, 70, 130, 85]
+ISSUED_DOUBT = 0.6
+"""The best weather models about halve the error of persistence (Perez et al. 2013)."""
+PAST_IRRADIANCE_ERROR = 0.6
+"""Roughly that of going by recent days, as a fraction of the mean by day."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Known:
     """Of the last three weeks or so. Its last entry is the PTU before `now`."""
     sun: Sun
     """Over `ptus`."""
+    issued: Weather | None = None
+    """Over `ptus`: the newest of the archived forecasts that were issued by now, and NaN where there is none."""
+    expected: Weather | None = None
+    """Over `ptus`, for a forecast of demand: the party's own weather forecast."""
     outcome: Any = None
     """What will really happen to the prices or the weather. Only a forecaster that declares `foresight` gets it."""
 
@@ -57,18 +61,27 @@ class Forecaster(Strategy):
         """(units, PTUs), from the power in the same PTUs as `known.weather`. NaN, in and out, stands for unknown."""
         raise NotImplementedError
 
+    def doubt(self, known: Known) -> float:
+        """Its error in the weather, against that of going by recent days. Buildings size their caution by it."""
+        return 1.0
+
 
 class FromThePast(Forecaster):
     type: Literal["past"] = "past"
+
+    def doubt(self, known: Known) -> float:
+        is_issued = known.issued is not None and not np.isnan(known.issued.ghi_w_per_m2[:PTUS_PER_DAY]).any()
+        return ISSUED_DOUBT if is_issued else 1.0
 
     def prices(self, known: Known) -> Floats:
         return usual_prices(known.timeline, known.day_ahead_eur_per_mwh, known.ptus)
 
     def weather(self, known: Known) -> Weather:
-        return carried_forward(known)
+        return with_issued(carried_forward(known.weather, known.sun, known.ptus.start - known.now), known.issued)
 
     def demand(self, known: Known, past_kw: Floats) -> Floats:
-        return like_days(known.timeline, known.now, known.ptus, past_kw)
+        assert known.expected is not None
+        return expected_demand(known.timeline, known.now, known.ptus, past_kw, (known.weather, known.expected))
 
 
 class Perfect(Forecaster):
@@ -83,6 +96,9 @@ class Perfect(Forecaster):
 
     def demand(self, known: Known, past_kw: Floats) -> Floats:
         raise TypeError("assets that know their demand need no forecast")
+
+    def doubt(self, known: Known) -> float:
+        return 0.0
 
 
 class ServiceErrors(Settings):
@@ -100,6 +116,9 @@ class WeatherService(Forecaster, ServiceErrors):
     type: Literal["service"] = "service"
     foresight = "forecast as the real weather plus a random error"
 
+    def doubt(self, known: Known) -> float:
+        return min(self.irradiance_error / PAST_IRRADIANCE_ERROR, 1.0)
+
     def weather(self, known: Known) -> Weather:
         timeline, real = known.timeline, known.outcome
         day = int(timeline.day[known.ptus.start])
@@ -112,61 +131,3 @@ class WeatherService(Forecaster, ServiceErrors):
             np.maximum(real.wind_m_per_s * (1 + self.wind_error * windy), 0),
             real.sun,
         )
-
-
-def past_price_days(timeline: Timeline, published: Floats, day: int) -> dict[int, Floats]:
-    """The prices of the two weeks before a day by quarter, newest first."""
-    days = {past: published[timeline.ptus(past)] for past in range(day - 1, day - 1 - PRICE_DAYS, -1)}
-    return {past: by_quarter(timeline, past, prices) for past, prices in days.items() if not np.isnan(prices).any()}
-
-
-def usual_prices(timeline: Timeline, published: Floats, ptus: slice) -> Floats:
-    """A weighted mean of the last two weeks, in which recent days and like days count most."""
-    day = int(timeline.day[ptus.start])
-    while not np.isnan(published[timeline.ptus(day).start]) and timeline.ptus(day).stop < ptus.stop:
-        day += 1
-    if not (known := past_price_days(timeline, published, day)):
-        return np.interp(timeline.hour[ptus], _TYPICAL_HOURS, _TYPICAL_EUR_PER_MWH)
-    recency = np.array([0.8 ** (day - past) for past in known])
-    was_working = np.array([is_working_day(timeline, past) for past in known])
-    weights = recency[:, None] * np.where(was_working[:, None] == timeline.working_day[ptus], 1.0, 0.2)
-    return np.average(np.array(list(known.values()))[:, timeline.quarter[ptus]], axis=0, weights=weights)
-
-
-def carried_forward(known: Known) -> Weather:
-    """The last fortnight's daily pattern, plus the last day's departure from it, fading with the lead time."""
-    seen, sun = known.weather[-14 * PTUS_PER_DAY :], known.sun
-    lead = np.arange(known.ptus.start, known.ptus.stop) - known.now
-
-    def carried(series: Floats, memory_h: float) -> Floats:
-        days = series.reshape(-1, PTUS_PER_DAY)
-        departure = days[-1].mean() - days.mean()
-        return days.mean(axis=0)[lead % PTUS_PER_DAY] + departure * np.exp(-lead * PTU_H / memory_h)
-
-    def clearness(days: int) -> float:
-        last = slice(-days * PTUS_PER_DAY, None)
-        return float(seen.ghi_w_per_m2[last].sum() / max(seen.sun.clear_sky_w_per_m2[last].sum(), 1.0))
-
-    ghi = (0.25 * clearness(1) + 0.75 * clearness(14)) * sun.clear_sky_w_per_m2
-    return Weather(carried(seen.temperature_c, 72), ghi, np.maximum(carried(seen.wind_m_per_s, 24), 0), sun)
-
-
-def like_days(timeline: Timeline, now: int, ptus: slice, past_kw: Floats) -> Floats:
-    """The mean of the last five working days, or days off."""
-    first = now - past_kw.shape[-1]
-    past = range(int(timeline.day[now]) - 1, int(timeline.day[first]) - 1, -1)
-
-    def mean(days: list[int]) -> Floats:
-        spans = ((day, timeline.ptus(day)) for day in days)
-        stacked = np.array([by_quarter(timeline, d, past_kw[..., s.start - first : s.stop - first]) for d, s in spans])
-        seen = ~np.isnan(stacked)
-        with np.errstate(invalid="ignore"):
-            return np.where(seen, stacked, 0).sum(axis=0) / seen.sum(axis=0)
-
-    working, profiles = timeline.working_day[ptus], {}
-    for kind in set(working.tolist()):
-        profile = mean([day for day in past if is_working_day(timeline, day) == kind][:LIKE_DAYS])
-        if np.isnan(profile).any():
-            profile = np.where(np.isnan(profile), mean(list(past[:LIKE_DAYS])), profile)
-        profiles[kind] = profile[..., timeline.quarter[ptus]]
-    return np.where(working, profiles.get(True, 0.0), profiles.get(False, 0.0))

@@ -10,7 +10,8 @@ from pydantic import ValidationInfo, field_validator
 from agents.arrays import Floats
 from agents.strategy import Choice, StrategyError, name_of
 from agents.world.days import is_working_day
-from agents.world.forecasters import Forecaster, Known, Perfect, ServiceErrors, carried_forward, past_price_days
+from agents.world.forecasters import Forecaster, Known, Perfect, ServiceErrors
+from agents.world.from_the_past import carried_forward, past_price_days
 from agents.world.outlook import Outlook, seen_ptus
 from agents.world.timeline import Timeline
 from agents.world.weather import Weather
@@ -25,10 +26,10 @@ class ForecastSettings(ServiceErrors):
     prices: Choice = "past"
     """`past` or `perfect`. `past` is a weighted mean of two weeks, in which recent days and like days count most."""
     weather: Choice = "past"
-    """`past` carries recent weather forward. `service` imitates a weather service, as the outcome plus an error.
-    `perfect` is the outcome."""
+    """`past` carries recent weather forward, or reads `data.weather_forecast`.
+    `service` imitates a weather service, as the outcome plus an error. `perfect` is the outcome."""
     demand: Choice = "past"
-    """`past` or `perfect`. `past` is the mean of the last five like days (working days, or days off)."""
+    """`past` or `perfect`. `past` is a weighted mean of like days, corrected for the weather and the day so far."""
 
     @field_validator("prices", "weather", "demand")
     @classmethod
@@ -54,6 +55,8 @@ class World:
     cleared_prices: Callable[[], Floats]
     """Over the whole timeline, and NaN for days that are not yet auctioned."""
     coming_prices: Callable[[slice], Floats]
+    issued: Callable[[int, slice], Weather] | None = None
+    """The archived weather forecasts that are out at a PTU."""
 
 
 class Forecasts:
@@ -90,16 +93,27 @@ class Forecasts:
             # Copies, since a view of an array leads back to the whole of it.
             seen = real[seen_ptus(timeline, now)]
             seen = Weather(seen.temperature_c.copy(), seen.ghi_w_per_m2.copy(), seen.wind_m_per_s.copy(), seen.sun)
-            known = Known(timeline, now, ptus, self._published(now), seen, real.sun[ptus])
+            known = Known(
+                timeline,
+                now,
+                ptus,
+                self._published(now),
+                seen,
+                real.sun[ptus],
+                None if self._world.issued is None else self._world.issued(now, ptus),
+            )
+            weather = self._expected_weather(known)
             outlook = Outlook(
                 timeline,
                 int(timeline.day[ptus.start]),
                 ptus,
                 now,
-                self._expected_weather(known),
+                weather,
                 knows_demand=isinstance(self._demand, Perfect),
-                recent_weather=carried_forward(known) if now < timeline.run.start else None,
-                forecast_demand=partial(self._expected_demand, known),
+                recent_weather=carried_forward(seen, known.sun, ptus.start - now) if now < timeline.run.start else None,
+                forecast_demand=partial(self._expected_demand, replace(known, expected=weather)),
+                weather_doubt=self._weather.doubt(known),
+                seen_weather=seen,
             )
             self._made = (now, ptus.start, ptus.stop), outlook, self._expected_prices(known)
         return self._made[1:]

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.arrays import Floats
-from agents.world.forecasters import like_days
+from agents.world.days import by_quarter, is_working_day
+from agents.world.from_the_past import expected_demand
 from agents.world.timeline import HISTORY_DAYS, Timeline
 from agents.world.weather import Weather
+
+RECENT_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,11 @@ class Outlook:
     recent_weather: Weather | None = None
     """For a run's first day: the past carried forward, which sets the same start under every kind of forecast."""
     forecast_demand: Callable[[Floats], Floats] | None = None
-    """The party's forecast from the past power. By default the mean of like days."""
+    """The party's forecast from the past power. By default one from like days."""
+    weather_doubt: float = 1.0
+    """The error of the weather forecast, against that of going by recent days."""
+    seen_weather: Weather | None = None
+    """Over `seen_ptus`."""
 
     @property
     def count(self) -> int:
@@ -48,8 +55,28 @@ class Outlook:
             return self._between(real_on, self.ptus)
         past_kw = self._between(real_on, seen_ptus(self.timeline, self.now))
         if self.forecast_demand is None:
-            return like_days(self.timeline, self.now, self.ptus, past_kw)
+            return expected_demand(self.timeline, self.now, self.ptus, past_kw)
         return self.forecast_demand(past_kw)
+
+    def recent_days(self, real_on: Callable[[int], Floats], alike: bool = True) -> Floats:
+        """(days, units, PTUs): the same times on recent days, newest first. Too few like days come round again."""
+        timeline, past = self.timeline, self.past_days
+        quarter, working = timeline.quarter[self.ptus], timeline.working_day[self.ptus]
+        by_day = np.array([by_quarter(timeline, day, real_on(day)) for day in past])
+        was_working = np.array([is_working_day(timeline, day) for day in past])
+        working_days, days_off = (np.resize(np.flatnonzero(was_working == kind), RECENT_DAYS) for kind in (True, False))
+        # Many businesses work through a public holiday.
+        is_weekday = (timeline.weekday[self.ptus] < 5) & ~working
+        on_holiday = np.column_stack([days_off, working_days])[: RECENT_DAYS // 2].ravel()
+        days = np.where(working, working_days[:, None], np.where(is_weekday, on_holiday[:, None], days_off[:, None]))
+        days = days if alike else np.arange(RECENT_DAYS)[:, None]
+        return by_day[days, :, quarter].transpose(0, 2, 1)
+
+    @property
+    def past_days(self) -> range:
+        """The whole days that have been seen, newest first."""
+        today = int(self.timeline.day[self.now])
+        return range(today - 1, today - HISTORY_DAYS, -1)
 
     def _between(self, real_on: Callable[[int], Floats], ptus: slice) -> Floats:
         days = range(int(self.timeline.day[ptus.start]), int(self.timeline.day[ptus.stop - 1]) + 1)

@@ -20,6 +20,7 @@ STRATEGY_NAMES = {"full_knowledge": "Full knowledge", "two_stage": "Two-stage", 
 _KPIS = {
     "cost_eur": "Cost, with wear (EUR)",
     "wear_eur": "Battery wear (EUR)",
+    "stored_eur": "Left in stores and cars (EUR)",
     "peak_import_kw": "Peak import (kW)",
     "peak_export_kw": "Peak export (kW)",
     "overload_kwh": "Overload (kWh)",
@@ -30,7 +31,8 @@ _KPIS = {
 _PARTY_COLUMNS = {
     "gain_eur": "Gain (EUR)",
     "extra_wear_eur": "Extra wear (EUR)",
-    "gain_after_wear_eur": "After wear (EUR)",
+    "extra_stored_eur": "Extra stored (EUR)",
+    "gain_after_wear_eur": "Net gain (EUR)",
     "extra_comfort_violation_kh": "Extra discomfort (Kh)",
 }
 
@@ -49,10 +51,14 @@ def compare_digest(study: Study) -> Digest:
     shown = kpis[[name for name in _KPIS if name in kpis]].rename(columns=_KPIS).T.rename_axis("Figure")
     answers, tables = [], {"Side by side": shown}
     for run in kpis.index[1:]:
-        saving_eur = kpis.at[baseline, "cost_eur"] - kpis.at[run, "cost_eur"]
+        stored_eur = (
+            np.nan_to_num(kpis["stored_eur"][run] - kpis["stored_eur"][baseline]) if "stored_eur" in kpis else 0.0
+        )
+        saving_eur = kpis.at[baseline, "cost_eur"] - kpis.at[run, "cost_eur"] + stored_eur
         answers.append(
             f'With "{run}", buildings, aggregators and BRPs together pay {euros(abs(saving_eur))} '
-            f'{"less" if saving_eur >= 0 else "more"} than with "{baseline}", battery wear included.'
+            f'{"less" if saving_eur >= 0 else "more"} than with "{baseline}", counting battery wear and the '
+            "energy left in stores and cars."
         )
         gains = party_gains(study, run)
         answers[-1] += winner_and_loser(gains["gain_after_wear_eur"])
@@ -77,7 +83,7 @@ def party_gains(study: Study, run: str) -> pd.DataFrame:
     parties = study["parties"]
     own = parties[(parties["run"] == run) & parties["gain_eur"].notna()]
     groups = own[(own["role"] != "external") | (own["gain_eur"] != 0)].groupby("kind", sort=False)
-    gains = groups[list(_PARTY_COLUMNS)].sum()
+    gains = groups[[name for name in _PARTY_COLUMNS if name in parties]].sum()
     labels = [f"{kind} ({count})" if count > 1 else str(kind) for kind, count in groups.size().items()]
     return gains.set_axis(pd.Index(labels, name="Party"))
 

@@ -26,7 +26,7 @@ _COLUMNS = {
     "Tax and grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
     "Flexibility": (
         *("balancing", "afrr_energy", "afrr_penalty", "fcr_capacity", "congestion", "congestion_penalty"),
-        *("curtailment", "local_market", "local_rebate", "flex_share"),
+        *("curtailment", "local_market", "local_rebate", "flex_share", "recovery"),
     ),
 }
 COLUMN_OF = {category: column for column, categories in _COLUMNS.items() for category in categories}

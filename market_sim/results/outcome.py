@@ -64,16 +64,18 @@ class Outcome:
 
     def imbalance_statements(self) -> list[ImbalanceStatement]:
         day, errors_kw = self.day, (self.unintended_kw @ self.population.in_brp).T
+        plans_kw = (day.planned_kw[day.done] @ self.population.in_brp).T
         return [
             ImbalanceStatement(
                 sender=TSO,
                 recipient=brp.id,
                 day=day.number,
+                planned_kw=planned_kw,
                 error_kw=error_kw,
                 shortage_premium_eur_per_mwh=day.shortage_eur_per_mwh - day.day_ahead_eur_per_mwh,
                 surplus_premium_eur_per_mwh=day.day_ahead_eur_per_mwh - day.surplus_eur_per_mwh,
             )
-            for brp, error_kw in zip(self.population.brps, errors_kw, strict=True)
+            for brp, planned_kw, error_kw in zip(self.population.brps, plans_kw, errors_kw, strict=True)
         ]
 
     @cached_property

@@ -1,14 +1,17 @@
 """Running totals over the days of a run, and the KPIs that follow from them."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from agents.arrays import Floats
+from agents.building.problem import rates_by_building
 from agents.world.timeline import PTU_H
 from market_sim.clearing.settlement.flex import afrr_shortfall_kw
 from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
+from market_sim.results.own_use import OwnUse
 from market_sim.scenario.schema import Scenario
 from market_sim.simulation.population import Population
 
@@ -18,11 +21,13 @@ FEEDER_ROLES = ("building", "aggregator", "brp")
 
 
 class Totals:
-    persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading")
+    persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading", "own_use")
 
     def __init__(self, population: Population, scenario: Scenario) -> None:
         self.population, self.scenario = population, scenario
         self.net_eur = np.zeros((len(population.roles), len(CATEGORIES)))
+        opening_kwh = sum(float(getattr(group, "usable_kwh", np.zeros(0)).sum()) for group in population.physics.groups)
+        self.own_use = astuple(OwnUse(level_kwh=opening_kwh))
         self.sums: dict[str, float] = {}
         self.highest: dict[str, float] = {}
         self._asset_totals = sorted(
@@ -40,6 +45,9 @@ class Totals:
         self.by_building = {
             name: self.by_building.get(name, 0.0) + own for name, own in self._buildings(outcome).items()
         }
+        self.by_building["stored_eur"] = self._stored_eur(outcome)
+        flows_kwh = self.population.physics.storage_today_kwh(outcome.day.steps)
+        self.own_use = astuple(OwnUse(*self.own_use).after(net_kw.sum(axis=1) * PTU_H, *flows_kwh))
         highs = {
             "peak_import_kw": max(net_kw.sum(axis=1).max(), 0),
             "peak_export_kw": max(-net_kw.sum(axis=1).min(), 0),
@@ -68,7 +76,7 @@ class Totals:
                 "aggregator": spec.aggregator,
                 "brp": population.brps[int(population.in_brp[index].argmax())].id,
                 "bus": population.feeder.buses[population.bus_of_building[index]],
-                "control": "rule_based" if spec.rule_based else "optimised",
+                "control": "rule_based" if spec.rule_based else "optimised" if spec.reacts else "follow_plan",
                 "peak_import_kw": float(self.peak_kw[index]),
                 **{name: float(values[index]) for name, values in self.by_building.items()},
             }
@@ -95,11 +103,10 @@ class Totals:
         }
 
     def _ratios(self, kpis: dict[str, float]) -> dict[str, float | None]:
-        imported, exported, generated = kpis["feeder_import_kwh"], kpis["feeder_export_kwh"], kpis["generated_kwh"]
-        used, factors = generated + imported - exported, self.scenario.emissions
+        imported, factors, own_use = kpis["feeder_import_kwh"], self.scenario.emissions, OwnUse(*self.own_use)
         return {
-            "self_sufficiency": max(1 - imported / used, 0.0) if used > NEGLIGIBLE_KW else None,
-            "self_consumption": max(1 - exported / generated, 0.0) if generated > NEGLIGIBLE_KW else None,
+            "self_sufficiency": own_use.self_sufficiency,
+            "self_consumption": own_use.self_consumption,
             "co2_kg": (imported * factors.electricity_kg_per_mwh + kpis["gas_kwh"] * factors.gas_kg_per_mwh) / 1000,
         }
 
@@ -111,6 +118,14 @@ class Totals:
             "reinforcement_kva": missing_kva,
             "reinforcement_eur_per_year": missing_kva * self.scenario.dso.reinforcement_eur_per_kva_year,
         }
+
+    def _stored_eur(self, outcome: Outcome) -> Floats:
+        """What stores and cars hold more than at the start, at each building's mean import price of this day."""
+        day, specs = outcome.day, self.population.specs
+        prices = day.ptus, day.day_ahead_eur_per_mwh, day.network_eur_per_mwh
+        buying, _ = rates_by_building(specs, lambda terms: terms.billed(outcome.timeline, *prices))
+        gas_eur_per_mwh = np.array([spec.terms.tariff.gas_eur_per_mwh or 0.0 for spec in specs])
+        return self.population.physics.stored_eur(buying.mean(axis=0), gas_eur_per_mwh)
 
     def _buildings(self, outcome: Outcome) -> dict[str, Floats]:
         day, physics = outcome.day, self.population.physics

@@ -43,6 +43,7 @@ def _bus_name(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
+Control = Literal["optimised", "follow_plan", "rule_based"]
 AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(_as_its_type)]
 BusName = Annotated[Id, BeforeValidator(_bus_name)]
 
@@ -62,7 +63,7 @@ class BuildingSettings(Settings):
     """Its bus, or a list that the copies take in turn. Needed if the scenario has a feeder."""
     connection_kw: Annotated[Positive, Field(le=UNLIMITED_KW)] | None = None
     """The most it may import or export. By default there is no limit."""
-    control: Literal["optimised", "rule_based"] | None = None
+    control: Control | None = None
     """By default the scenario's."""
     spread: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Makes the copies differ: each asset's size is scaled by a factor drawn between 1 - spread and 1 + spread.

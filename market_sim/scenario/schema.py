@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import tomli_w
 from pydantic import Field, field_validator, model_validator
@@ -16,12 +16,12 @@ from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Tariff, Terms
 from agents.dso.settings import DsoSettings
 from agents.lp import SolverSettings
-from agents.settings import Settings, Timezone
+from agents.settings import Fraction, Settings, Timezone
 from agents.tso.settings import TsoSettings
 from agents.world.data_file import DataFile
 from agents.world.forecasts import ForecastSettings
 from market_sim.clearing.settings import MarketSettings
-from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, refuse_repeats
+from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, Control, refuse_repeats
 from market_sim.scenario.grid import GridSettings
 from market_sim.scenario.keys import set_values
 from market_sim.scenario.problems import validated
@@ -41,11 +41,15 @@ class DataSettings(Settings):
     """Imbalance prices. They need the day-ahead prices that go with them."""
     weather: DataFile | None = None
     """Temperature, irradiance and wind."""
+    weather_forecast: DataFile | None = None
+    """Archived weather forecasts, each with the moment at which it was issued. They need the weather that followed."""
 
     @model_validator(mode="after")
     def _prices_belong_together(self) -> Self:
         if self.imbalance is not None and self.day_ahead is None:
             raise ValueError("published imbalance prices need published day-ahead prices: give day_ahead too")
+        if self.weather_forecast is not None and self.weather is None:
+            raise ValueError("archived forecasts say nothing of synthetic weather: give weather too")
         return self
 
 
@@ -82,9 +86,13 @@ class Scenario(Settings):
     """Scenarios with the same seed share their weather, loads and modelled market."""
     timezone: Timezone = "Europe/Amsterdam"
     """The clock of delivery days, tariffs and habits."""
-    control: Literal["optimised", "rule_based"] = "optimised"
-    """Whether buildings follow a least-cost plan, or simple rules and no one's requests."""
-    replan_hours: list[Annotated[float, Field(ge=0, lt=24, multiple_of=0.25)]] = Field(default_factory=list)
+    control: Control = "optimised"
+    """`optimised` buildings plan, and then react to what happens. With `follow_plan` they carry out the plan that was
+    traded. `rule_based` ones follow simple rules, and no one's requests."""
+    caution: Fraction = 0.2
+    """How much optimised buildings keep in reserve for a limit. They prepare for the highest load of recent like
+    days, divided by 1 - caution. At 1, a battery behind a limit stays full and never trades."""
+    replan_hours: list[Annotated[float, Field(ge=0, lt=24, multiple_of=0.25)]] = Field(default=[0])
     """The hours of the clock at which optimised buildings plan again, from their real state."""
     location: Location | None = None
     """By default that of the weather file, or else De Bilt."""

@@ -14,7 +14,10 @@ from market_sim.data import Series, irradiance, read_series
 from market_sim.data.part import PTU_S
 from market_sim.data.reading import warn
 from market_sim.data.synthetic_weather import synthetic_weather
+from market_sim.data.weather_forecasts import read_weather_forecasts
+from market_sim.errors import InputError
 from market_sim.scenario.schema import Scenario
+from market_sim.simulation.issued_weather import IssuedWeather
 
 DE_BILT = (52.1, 5.18)
 WEATHER_COLUMNS = ["temperature_c", "ghi_w_per_m2", "wind_m_per_s"]
@@ -39,6 +42,7 @@ class Inputs:
         if data.imbalance is not None:
             self.imbalance = self._on_timeline(read_series(data.imbalance, "imbalance"))
         self.weather = self._weather(None if data.weather is None else read_series(data.weather, "weather"))
+        self.issued_weather = None if data.weather_forecast is None else self._issued_weather(data.weather_forecast)
         self.environment = Environment(self.timeline, scenario.seed, self.read_meter)
 
     @property
@@ -61,6 +65,20 @@ class Inputs:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)
         settings, seed = self.scenario.market, self.scenario.seed
         return Market(settings, self.timeline, seed, weather, self.day_ahead_eur_per_mwh, self.imbalance, post)
+
+    def _issued_weather(self, source: DataFile) -> IssuedWeather:
+        forecasts = read_weather_forecasts(source)
+        issued, name = IssuedWeather(forecasts.frame, self.timeline, self.weather.sun), source.file[0].name
+        self.checksums.update(forecasts.checksums)
+        self.repairs.extend(forecasts.repairs)
+        if not forecasts.frame["time"].isin(self.timeline.times[self.timeline.run]).any():
+            raise InputError(f"{source.file[0]}: it holds no forecast for the days of this run")
+        if missed := issued.days_missed(self.timeline):
+            self.repairs.append(
+                f"{name}: at noon the day before, it does not yet cover all of {missed} of the {self.timeline.days} "
+                "days. The rest of those days is forecast from the past"
+            )
+        return issued
 
     def _on_timeline(self, series: Series) -> pd.DataFrame:
         frame, repairs = series.on_ptus(self.timeline.times, self.timeline.run)

@@ -10,7 +10,7 @@ from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Ints
 from agents.assets.base import AssetError
-from agents.assets.electric.battery import Batteries
+from agents.assets.electric.batteries import Batteries
 from agents.brp.agent import Brp
 from agents.building.neighbourhood import Neighbourhood
 from agents.building.problem import BuildingSpec
@@ -44,7 +44,14 @@ class Population(Parties):
             raise InputError(f"{scenario.name}: {error}") from None
         self.physics = self.neighbourhood.physics
 
-        world = World(timeline, scenario.seed, inputs.weather, lambda: market.day_ahead_eur_per_mwh, market.foresee)
+        world = World(
+            timeline,
+            scenario.seed,
+            inputs.weather,
+            lambda: market.day_ahead_eur_per_mwh,
+            market.foresee,
+            inputs.issued_weather,
+        )
         by_party = {name: Forecasts(own, world, name) for name, own in scenario.forecasts_by_party().items()}
         self.forecasts = [by_party[name] for name in sorted(by_party)]
 

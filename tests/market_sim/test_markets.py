@@ -104,7 +104,11 @@ def test_a_group_limit_costs_what_it_should(price_files, contract):
 
 
 def test_a_local_market_clears_at_the_marginal_bid_and_returns_its_rent(price_files):
-    values = {"aggregators.aggregator.limit_kw": 60, "aggregators.aggregator.kind": "local_market"}
+    values = {
+        "aggregators.aggregator.limit_kw": 60,
+        "aggregators.aggregator.kind": "local_market",
+        "control": "follow_plan",
+    }
     run = site(price_files(cheap_hour), [STORE], values, count=2)
     group = run.table("aggregators").assign(day_ahead=run.prices.day_ahead_eur_per_mwh)
     assert group.planned_kw.max() == pytest.approx(80)
@@ -156,6 +160,7 @@ def test_the_auction_picks_the_alternative_that_suits_the_real_prices(price_file
     """Mornings and evenings take turns at being cheap, so the forecast is nearly flat."""
     data = price_files(lambda times: np.where((times.hour < 12) == (times.day % 2 == 0), 20.0, 120.0))
     values = {"forecast.prices": "past", "start": "2023-01-18", "buildings.site.assets.battery.wear_eur_per_mwh": 60}
+    values["control"] = "follow_plan"
     one, several = (site(data, [STORE], values | {"brps.brp.alternatives": count}) for count in (0, 3))
     check_books(several)
     assert one.kpis["day_ahead_net_eur"] == 0
@@ -279,9 +284,8 @@ def test_a_capacity_contract_is_also_planned_for_after_midnight(price_files):
     car |= {"capacity_kwh": 100, "session_kwh": 54}
     values = {"days": 3, "grid.transformer_kva": 10, "grid.power_factor": 1, "dso.congestion": "capacity_limit"}
     run = site(price_files(lambda times: np.where(times.hour < 4, 10.0, 100.0)), [car], values | {"dso.margin": 0})
-    assert run.kpis["import_kwh"] >= 40 + 2 * 60
-    # The run starts at midnight, so the first night has no evening to charge in.
-    assert run.kpis["ev_shortfall_kwh"] == pytest.approx(54 - 40 * 0.9)
+    assert run.kpis["import_kwh"] >= 2 * 60 + 20 - 1e-6
+    assert run.kpis["ev_shortfall_kwh"] == 0
     assert run.kpis["overload_kwh"] == pytest.approx(0, abs=1e-3)
 
 
@@ -303,6 +307,7 @@ def test_no_deviation_raises_a_peak_that_is_charged(price_files):
 
 def test_a_battery_holds_the_planned_peak_against_random_demand(price_files):
     assets = [{"type": "load", "annual_kwh": 20000}, STORE | {"initial_soc": 1, "wear_eur_per_mwh": 500}]
-    free, charged = (site(price_files(flat), assets, {"tariff.peak_eur_per_kw_month": eur}).meters for eur in (0, 0.1))
+    values = ({"control": "follow_plan", "tariff.peak_eur_per_kw_month": eur} for eur in (0, 0.1))
+    free, charged = (site(price_files(flat), assets, own).meters for own in values)
     assert free.net_kwh.max() > free.planned_kwh.max()
     assert charged.net_kwh.max() == pytest.approx(charged.planned_kwh.max())

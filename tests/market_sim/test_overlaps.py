@@ -16,6 +16,7 @@ STORE = {
     "wear_eur_per_mwh": 150,
 }
 FLAT = {"type": "load", "profile": "flat", "annual_kwh": 8760 * 10}
+FOLLOWING = {"control": "follow_plan"}
 SMALL_TRANSFORMER = {"grid.transformer_kva": 20, "grid.power_factor": 1, "dso.margin": 0}
 
 
@@ -51,7 +52,7 @@ def test_what_the_dso_buys_within_the_ptu_does_not_deliver_an_order(price_files,
     load = meter_file(tmp_path, lambda times: 10.0 * ((times.day == 16) & (times.hour == 3)))
     data = price_files(lambda times: np.where(times.hour == 3, 10.0, 100.0))
     empty = STORE | {"initial_soc": 0, "capacity_kwh": 40, "wear_eur_per_mwh": 30}
-    run = site([empty, load], SMALL_TRANSFORMER | {"aggregators.aggregator.limit_assets": []}, data)
+    run = site([empty, load], SMALL_TRANSFORMER | FOLLOWING | {"aggregators.aggregator.limit_assets": []}, data)
     assert run.meters.net_kwh[12:16].sum() == pytest.approx(20)
     assert run.kpis["flex_intraday_kwh"] == pytest.approx(10)
     assert run.kpis["flex_shortfall_kwh"] == pytest.approx(10, abs=1e-3)
@@ -61,7 +62,8 @@ def test_the_dso_pays_no_more_than_its_maximum_with_the_markup(price_files, tmp_
     load = meter_file(tmp_path, lambda times: 30.0 * ((times.day == 16) & (times.hour == 3)))
     # The battery asks half its wear, 75, and the markup is 20.
     runs = [
-        site([STORE, load], SMALL_TRANSFORMER | {"dso.max_eur_per_mwh": most}, price_files(flat)) for most in (90, 100)
+        site([STORE, load], SMALL_TRANSFORMER | FOLLOWING | {"dso.max_eur_per_mwh": most}, price_files(flat))
+        for most in (90, 100)
     ]
     assert [run.kpis["dso_net_eur"] for run in runs] == pytest.approx([0, -10 * 95 / 1000], abs=1e-4)
 
@@ -73,7 +75,8 @@ def test_undelivered_afrr_costs_the_aggregator_and_not_its_supplier():
     meters, prices = run.meters, run.prices
     missed_kwh = run.positions.adjustment_kwh - meters.reserve_kwh
     assert missed_kwh.abs().sum() > 1
-    # The supplier is left with the recovery alone. In state 2, that can be on the other side than what was missed.
+    # The supplier is left with the recovery alone, and passes that on.
+    # In state 2, that can be on the other side than what was missed.
     recovery_kwh = meters.planned_kwh + meters.reserve_kwh - meters.net_kwh
 
     def value_eur(kwh):
@@ -81,7 +84,9 @@ def test_undelivered_afrr_costs_the_aggregator_and_not_its_supplier():
 
     netting_eur = value_eur(recovery_kwh + missed_kwh) - value_eur(recovery_kwh) - value_eur(missed_kwh)
     recovery_eur = value_eur(recovery_kwh) - recovery_kwh @ prices.day_ahead_eur_per_mwh / 1000
-    assert run.parties.net_eur["brp"] == pytest.approx(recovery_eur + netting_eur, abs=1e-4)
+    brp = run.parties.loc["brp"]
+    assert brp.net_eur - brp.recovery_eur == pytest.approx(recovery_eur + netting_eur, abs=1e-4)
+    assert abs(brp.net_eur) < 0.1 * abs(recovery_eur)
 
 
 def test_a_capacity_contract_does_not_bill_a_building_for_the_load_of_others(price_files):

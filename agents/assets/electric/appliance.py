@@ -7,27 +7,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from agents.arrays import Floats
-from agents.assets.base import (
-    ELECTRICITY,
-    TIE_BREAK_EUR_PER_KWH,
-    Asset,
-    Environment,
-    Flex,
-    Hub,
-    Placed,
-    Today,
-    Units,
-    previous,
-)
+from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Today, Units, previous
 from agents.assets.ev.asset import Ev
 from agents.assets.ev.habits import DRAWS
 from agents.assets.ev.sessions import Cars, Sessions, from_start, until_start
 from agents.assets.ev.steering import prices_ahead
+from agents.assets.prospect import RANK_EUR_PER_MWH, RESERVE, Course
+from agents.assets.reacting import Answering
 from agents.lp import Statement
 from agents.settings import Fraction, Hour, Positive
 from agents.world.outlook import Outlook
 from agents.world.randomness import stream
-from agents.world.timeline import PTU_H
+from agents.world.timeline import HORIZON_PTUS, PTU_H
 
 NEGLIGIBLE_KW = 1e-6
 PLAN_OVER_PRICE = 1e6
@@ -71,7 +62,7 @@ class Appliance(Asset):
         owed = problem.variables("owed_kwh", hub.steps, lower="least_owed_kwh", upper="most_owed_kwh")
         change = problem.slot("arriving_kw", hub.steps) - power
         problem.equal(owed, previous(problem.slot("start_kwh"), owed) + change * hub.step_h)
-        problem.minimise(owed * (TIE_BREAK_EUR_PER_KWH * hub.step_h))
+        problem.break_ties(owed * hub.step_h)
         hub.consume(ELECTRICITY, power)
 
     def as_car(self) -> Ev:
@@ -88,7 +79,7 @@ class Appliance(Asset):
         )
 
 
-class Appliances(Units[Appliance], of=Appliance):
+class Appliances(Answering[Appliance], of=Appliance):
     plans_again = True
     totals = ("appliance_cycles",)
     level_slots = ("least_owed_kwh", "most_owed_kwh")
@@ -106,7 +97,7 @@ class Appliances(Units[Appliance], of=Appliance):
         self.waiting = np.zeros(self.count, dtype=np.int64)
         """Cycles that have yet to start."""
         self.running_ptus, self.closes = np.zeros((2, self.count), dtype=np.int64)
-        inherited = self._real.under_way(0)
+        inherited = self._real.under_way(0, waited=True)
         left = np.rint(inherited.owed_kwh / self._real.stores_kwh[inherited.car]).astype(np.int64)
         whole = left == self._length[inherited.car]
         self.waiting[inherited.car], self.running_ptus[inherited.car] = whole, left * ~whole
@@ -116,7 +107,9 @@ class Appliances(Units[Appliance], of=Appliance):
         first, stop = outlook.now if self.plan else outlook.ptus.start, outlook.ptus.stop
         cycles = self._real if outlook.knows_demand else self._daily
         coming = cycles.arriving(first, stop)
-        pool = cycles.pool(coming if self.plan else Sessions.join([cycles.under_way(outlook.day), coming]), first, stop)
+        pool = cycles.pool(
+            coming if self.plan else Sessions.join([cycles.under_way(outlook.day, waited=True), coming]), first, stop
+        )
         if not outlook.knows_demand:
             pool = {name: values * self._chance[:, None] for name, values in pool.items()}
         if not self.plan:
@@ -137,9 +130,40 @@ class Appliances(Units[Appliance], of=Appliance):
 
     def read_plan(self) -> None:
         planned = self.plan["electricity_kw"] / self._power_kw[:, None]
-        self._prices = prices_ahead(self.timeline, self.today, planned.shape[1])
-        self._cost = self._over_a_cycle(np.broadcast_to(self._prices, planned.shape))
+        self._prices = np.tile(prices_ahead(self.timeline, self.today, planned.shape[1]), (self.count, 1))
+        self._cost = self._over_a_cycle(self._prices)
         self._merit = np.nan_to_num(self._over_a_cycle(planned).round(4) * PLAN_OVER_PRICE - self._cost, nan=-np.inf)
+
+    def expect(self, outlook: Outlook, marginal_eur_per_mwh: Floats, room_kw: Floats) -> Floats:
+        """One that reacts starts where a whole cycle costs least, and fits the connection."""
+        beyond = np.maximum(1 - room_kw[self.building] / self._power_kw[:, None], 0)
+        prices = marginal_eur_per_mwh[self.building] + beyond * RANK_EUR_PER_MWH[RESERVE]
+        self._cost_from_now = self._over_a_cycle(prices).round(6)
+        step, own = outlook.now - self.today.ptus.start, self.reacts
+        self._prices[own, step:], self._cost[own, step:] = (
+            kept[own, : HORIZON_PTUS - step] for kept in (prices, self._cost_from_now)
+        )
+        self._merit[own] = np.nan_to_num(-self._cost[own], nan=-np.inf)
+        return self._intended_kw(outlook)
+
+    def course(self, outlook: Outlook) -> Course:
+        return Course(self.planned_from(outlook.now) * ~self.reacts[:, None])
+
+    def _intended_kw(self, outlook: Outlook) -> Floats:
+        """Whole cycles at their best start. A cycle that may not come counts by its chance."""
+        now, step, loaded = outlook.now, np.arange(HORIZON_PTUS), np.flatnonzero(self.waiting > 0)
+        coming = (self._real if outlook.knows_demand else self._daily).arriving(now, outlook.ptus.stop)
+        unit, opens = np.r_[loaded, coming.car], np.r_[np.zeros_like(loaded), coming.arrives - now]
+        latest = np.maximum(np.r_[self.closes[loaded], coming.leaves] - now - self._length[unit], opens)
+        may_start = (step >= opens[:, None]) & (step <= latest[:, None])
+        starts = np.where(may_start, np.nan_to_num(self._cost_from_now[unit], nan=1e12), np.inf).argmin(axis=1)[:, None]
+        chance = np.r_[np.ones(len(loaded)), np.where(outlook.knows_demand, 1, self._chance[coming.car])]
+        runs = (step < self.running_ptus[:, None]) * 1.0
+        np.add.at(runs, unit, ((step >= starts) & (step < starts + self._length[unit, None])) * chance[:, None])
+        return runs * (self._power_kw * self.reacts)[:, None]
+
+    def stored_kwh(self) -> Floats:
+        return -(self.waiting * self._length + self.running_ptus) * self._power_kw * PTU_H
 
     def propose(self, step: int) -> None:
         ptu = self.today.ptus.start + step
@@ -162,7 +186,7 @@ class Appliances(Units[Appliance], of=Appliance):
         if not self._may_wait.any():
             return None
         later = self._cost[np.arange(self.count), self._best_later]
-        price = np.nan_to_num(later - self._cost[:, step] + self._prices[step])
+        price = np.nan_to_num(later - self._cost[:, step] + self._prices[:, step])
         movable_kw = self._power_kw * self._may_wait
         return Flex(movable_kw * self._starts, movable_kw * ~self._starts, price, price)
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, Asset, Environment, Hub, Placed, Today, Units
+from agents.assets.prospect import Course, demand_course
 from agents.lp import Statement
 from agents.settings import Hour, NonNegative
 from agents.world.outlook import Outlook
@@ -66,6 +67,12 @@ class Kitchens(Units[Cooking], of=Cooking):
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         return {"demand_kw": outlook.demand(self.demand_kw)}
+
+    def course(self, outlook: Outlook) -> Course:
+        def electric_kw(day: int) -> Floats:
+            return self.demand_kw(day) * self._uses[ELECTRICITY][:, None]
+
+        return demand_course(outlook, outlook.demand(electric_kw), electric_kw)
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Asset, Environment, Hub, Placed, Today, Units
+from agents.assets.prospect import Course, demand_course
 from agents.lp import Statement
 from agents.settings import NonNegative
 from agents.world.data_file import DataFile
@@ -84,6 +85,9 @@ class Loads(Units[Load], of=Load):
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         expected_kw = outlook.demand(self.demand_kw)
         return {"demand_kw": np.where(np.isnan(expected_kw), self._standard_kw(outlook.ptus), expected_kw)}
+
+    def course(self, outlook: Outlook) -> Course:
+        return demand_course(outlook, self.slots(outlook)["demand_kw"], self.demand_kw)
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)

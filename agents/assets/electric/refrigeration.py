@@ -8,7 +8,8 @@ from pydantic import model_validator
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Units, previous
-from agents.assets.electric.battery import price_at_next
+from agents.assets.electric.later_prices import price_at_next
+from agents.assets.reacting import Answering
 from agents.lp import Statement
 from agents.settings import NonNegative, Positive
 from agents.world.outlook import Outlook
@@ -69,7 +70,7 @@ class Refrigeration(Asset):
         hub.consume(ELECTRICITY, power)
 
 
-class Refrigerators(Units[Refrigeration], of=Refrigeration):
+class Refrigerators(Answering[Refrigeration], of=Refrigeration):
     plans_again = True
     planned = ("offset_k",)
     readings = ("temperature_c",)
@@ -106,6 +107,13 @@ class Refrigerators(Units[Refrigeration], of=Refrigeration):
         # It returns to its planned temperature as soon as the compressor has room to.
         self._catch_up = price_at_next(planned_kw < self._power_kw[:, None] - NEGLIGIBLE, prices)
         self._ease_off = price_at_next(planned_kw > NEGLIGIBLE, prices)
+
+    def expect(self, outlook: Outlook, marginal_eur_per_mwh: Floats, room_kw: Floats) -> None:
+        step, steps = outlook.now - self.today.ptus.start, self._catch_up.shape[1]
+        planned_kw, prices = self.planned_from(outlook.now), marginal_eur_per_mwh[self.building]
+        has_room, runs = planned_kw < self._power_kw[:, None] - NEGLIGIBLE, planned_kw > NEGLIGIBLE
+        for later, happens in ((self._catch_up, has_room), (self._ease_off, runs)):
+            later[self.reacts, step:] = price_at_next(happens, prices)[self.reacts, : steps - step]
 
     def propose(self, step: int) -> None:
         self._idle_k = self._kept * self.offset_k + (1 - self._kept) * self._ambient_k

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from agents.assets.base import ELECTRICITY, TIE_BREAK_EUR_PER_KWH, Asset, Hub, previous
+from agents.assets.base import ELECTRICITY, Asset, Hub, previous
 from agents.assets.ev.habits import HABITS
 from agents.lp import Statement
 from agents.settings import Efficiency, Fraction, Hour, NonNegative, Positive
@@ -99,7 +99,8 @@ class Ev(Asset):
         if self.v2g:
             discharge = problem.variables("discharge_kw", hub.steps, upper="feed_kw")
             problem.exclusive(charge, discharge)
-            problem.minimise(discharge * ((self.wear_eur_per_mwh / 1000 + TIE_BREAK_EUR_PER_KWH) * hub.step_h))
+            problem.minimise(discharge * (self.wear_eur_per_mwh / 1000 * hub.step_h))
+            problem.break_ties(discharge * hub.step_h)
             power, stored = charge - discharge, stored - discharge * (1 / self.discharge_efficiency)
         skipped = problem.variables("skipped_kw", hub.steps, upper="due_kw")
         owed = problem.variables("owed_kwh", hub.steps, lower="least_owed_kwh", upper="most_owed_kwh")
@@ -107,7 +108,7 @@ class Ev(Asset):
         problem.equal(owed, previous(problem.slot("start_kwh"), owed) + change * hub.step_h)
         problem.penalise(skipped * (self.shortfall_eur_per_mwh / 1000 * hub.step_h))
         # At equal prices, sooner is safer.
-        problem.minimise(owed * (TIE_BREAK_EUR_PER_KWH * hub.step_h))
+        problem.break_ties(owed * hub.step_h)
         for name in ("plugged_kw", "unavoidable_kw"):
             problem.output(name, problem.slot(name, hub.steps))
         problem.output("paced", problem.slot("paced"))

@@ -51,7 +51,6 @@ class Cars:
         rows: Sequence[int],
         timeline: Timeline,
         draws_on: Callable[[int], Floats],
-        has_one_price: Bools | bool = False,
     ) -> None:
         self.fleet_count, self.timeline, self._draws_on = len(fleets), timeline, draws_on
         self.fleet: Ints = np.repeat(np.arange(len(fleets)), np.array(rows, dtype=np.int64))
@@ -61,7 +60,6 @@ class Cars:
 
         self.weight = each("cars") / np.array(rows)[self.fleet]
         self.rule_based: Bools = rule_based[self.fleet]
-        self._never_waits: Bools = (rule_based | has_one_price)[self.fleet]
         self.power_kw, self.wear_eur_per_mwh = each("power_kw"), each("wear_eur_per_mwh")
         self.charge_efficiency, self.discharge_efficiency = each("charge_efficiency"), each("discharge_efficiency")
         self.feed_kw = self.power_kw * each("v2g") * ~self.rule_based
@@ -98,20 +96,30 @@ class Cars:
         sessions = Sessions.join([self.arriving_on(day) for day in days])
         return sessions[(sessions.arrives >= first) & (sessions.arrives < stop)]
 
-    def under_way(self, day: int) -> Sessions:
-        """The sessions that a run starting on `day` inherits, in the state that their control usually leaves them in.
+    def under_way(self, day: int, waited: bool = False) -> Sessions:
+        """The sessions that a run starting on `day` inherits. Under any control, they have charged since they came.
 
-        Under a rule or a single price, cars have charged since they arrived. The others have waited for the night.
-        A run therefore inherits about as much as it leaves undone at its end.
+        If they `waited`, they have only done what could not be put off.
         """
         midnight = self.timeline.ptus(day).start
         earlier = self.arriving(self.timeline.ptus(day - LONGEST_STAY_DAYS).start, midnight)
         earlier = earlier[earlier.leaves > midnight]
         stores_kwh = self.stores_kwh[earlier.car]
-        at_once = np.maximum(earlier.owed_kwh - stores_kwh * (midnight - earlier.arrives), 0)
-        waiting = np.clip(stores_kwh * (earlier.leaves - midnight), at_once, earlier.owed_kwh)
-        owed_kwh = np.where(self._never_waits[earlier.car], at_once, waiting)
+        owed_kwh = np.maximum(earlier.owed_kwh - stores_kwh * (midnight - earlier.arrives), 0)
+        if waited:
+            owed_kwh = np.clip(stores_kwh * (earlier.leaves - midnight), owed_kwh, earlier.owed_kwh)
         return Sessions(earlier.car, np.full_like(earlier.arrives, midnight), earlier.leaves, owed_kwh)
+
+    def even_kw(self, sessions: Sessions, first: int, stop: int) -> Floats:
+        """(fleets, PTUs): the charging if each session spreads its energy evenly over its stay."""
+        car, hours = sessions.car, (sessions.leaves - sessions.arrives) * PTU_H
+        power_kw = np.clip(sessions.owed_kwh / (self.charge_efficiency[car] * hours), 0, self.power_kw[car])
+        steps_kw = np.zeros((self.fleet_count, stop - first + 1))
+        np.add.at(steps_kw, (self.fleet[car], sessions.arrives - first), power_kw * self.weight[car])
+        np.subtract.at(
+            steps_kw, (self.fleet[car], np.minimum(sessions.leaves, stop) - first), power_kw * self.weight[car]
+        )
+        return np.maximum(steps_kw.cumsum(axis=1)[:, :-1], 0)
 
     def pace(self, sessions: Sessions) -> Floats:
         """The fraction of its charger with which each session takes as long as a large one, or its whole stay.

@@ -87,6 +87,7 @@ def _refuse_exporting_meters(unit: Placed[Chp], environment: Environment) -> Non
 class Chps(ElectricConverters[Chp], of=Chp):
     planned = (*ElectricConverters.planned, "split_kw")
     totals = ("generated_kwh",)
+    generates = True
 
     def __init__(self, placed: Sequence[Placed[Chp]], environment: Environment) -> None:
         super().__init__(placed, environment)

@@ -6,7 +6,9 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from agents.arrays import Floats
-from agents.assets.base import ELECTRICITY, GAS, TIE_BREAK_EUR_PER_KWH, Asset, Environment, Flex, Hub, Placed
+from agents.assets.base import ELECTRICITY, GAS, Asset, Environment, Flex, Hub, Placed
+from agents.assets.prospect import COMFORT, RANK_EUR_PER_MWH, Course
+from agents.assets.reacting import Answering
 from agents.assets.thermal.base import COOLING, HEAT, THERMAL, Periods, ThermalAsset, ThermalUnits, used_by
 from agents.lp import Statement, Vector
 from agents.world.outlook import Outlook
@@ -63,6 +65,7 @@ class Converter(ThermalAsset):
             problem.exclusive(outputs[HEAT], outputs[COOLING])
         for carrier, output in outputs.items():
             problem.minimise(problem.times("reluctance_eur_per_kwh", output * periods.hours))
+            problem.break_ties(output * (self.priority * periods.hours))
             hub.supply(carrier, periods.held(output))
         return {carrier: periods.held(output) for carrier, output in outputs.items()}
 
@@ -97,9 +100,7 @@ class Converters(ThermalUnits[AnyConverter]):
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         priority = self.assets[0].priority
-        slots = {
-            "reluctance_eur_per_kwh": priority * (self.rule_based * RELUCTANCE_EUR_PER_KWH + TIE_BREAK_EUR_PER_KWH)
-        }
+        slots = {"reluctance_eur_per_kwh": priority * self.rule_based * RELUCTANCE_EUR_PER_KWH}
         for row, carrier in self._rows:
             rated_kw = self.rated_kw[row]
             slots[f"rated_{carrier}_kw"] = rated_kw
@@ -114,15 +115,26 @@ class Converters(ThermalUnits[AnyConverter]):
             self.flow_kw[fuel] = 0.0 - (thermal_kw * per_kwh).sum(axis=0)
 
 
-class ElectricConverters(Converters[AnyConverter]):
+class ElectricConverters(Converters[AnyConverter], Answering[AnyConverter]):
     """Those that take or give electricity, and so have flexibility. The `Plant` shares the slack among them."""
 
     totals: ClassVar[tuple[str, ...]] = ("thermal_electricity_kwh",)
     offer: Callable[[int], Flex]
     move: Callable[[Floats], None]
+    last_resorts = (COMFORT,)
+    trades_at_the_meter = True
 
     def flexibility(self, step: int) -> Flex:
         return self.offer(step)
+
+    def course(self, outlook: Outlook) -> Course:
+        planned_kw = self.planned_from(outlook.now)
+        return Course(planned_kw, None, np.maximum(planned_kw, 0) if outlook.weather_doubt else None, can_wait=True)
+
+    def last_resort(self, step: int) -> Sequence[Flex]:
+        """The heat or cooling that comfort needs."""
+        needed_kw = np.maximum(self.flow_kw[ELECTRICITY] - self.offer(step).up_kw, 0)
+        return (Flex(needed_kw, np.zeros(self.count), RANK_EUR_PER_MWH[COMFORT], 0.0),)
 
     def shift(self, step: int, change_kw: Floats) -> None:
         self.move(change_kw)

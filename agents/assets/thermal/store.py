@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from agents.arrays import Floats
-from agents.assets.base import TIE_BREAK_EUR_PER_KWH, Asset, Environment, Hub, Placed, Today, previous
+from agents.assets.base import Asset, Environment, Hub, Placed, Today, previous
 from agents.assets.thermal.base import (
     HEAT,
     HIGH,
@@ -115,6 +115,7 @@ class Stores(Takers[AnyStorage]):
             for carrier in unit.asset.stores():
                 marks[:, THERMAL.index(carrier), column] = unit.asset.marks(carrier, unit.building_assets)
         empty, self._low, self._reserve, self._on, self._off, self._high, self._full, self.content_kwh = marks
+        self.start_kwh = self.content_kwh.copy()
         self._rungs_kwh = np.array([empty, self._low, self._reserve, self._high, self._full])
         self._kept, self._gain_h = leaky(self.parameter("loss_per_h"), PTU_H)
         self.calling = np.zeros(empty.shape, dtype=bool)
@@ -199,7 +200,7 @@ class ThermalStore(Storage):
         stored = charge * self.charge_efficiency - discharge * (1 / self.discharge_efficiency)
         problem.equal(stored, self.state_level(problem, hub, self.carrier))
         problem.exclusive(charge, discharge)
-        problem.minimise(discharge * (TIE_BREAK_EUR_PER_KWH * periods.hours))
+        problem.break_ties(discharge * periods.hours)
         hub.consume(self.carrier, periods.held(charge - discharge))
 
 

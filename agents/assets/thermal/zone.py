@@ -1,6 +1,6 @@
 """What rooms and houses share: a thermal network that is kept in a comfort band."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Annotated, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -40,6 +40,9 @@ PROGNOSIS_K = 0.1
 USEFUL_PTUS = 32
 """Heat beyond the plan is only taken in place of what the plan holds for this long."""
 UNLIMITED_K_PER_H = 100.0
+SUMMER_AFTER_PTUS = 96
+SUMMER_SHADE_K = 2.0
+"""After so long without heating, people shade and air this far below the top of the band, but not below its middle."""
 _SIGN = np.array([[1.0], [-1.0]])
 """Of heating and cooling, which are the rows of the arrays below that have two."""
 
@@ -61,9 +64,10 @@ class Zone(Comfortable):
     windows: list[Window] = Field(default_factory=list)
     """Such as `[{area_m2 = 4, azimuth_deg = 180}]`."""
     shading: Fraction = 0.75
-    """The part of the sun that blinds keep out when the zone would get too warm."""
+    """The part of the sun that blinds keep out. People use them from 2 K under the top of the band once the heating has
+    been off for a day, and otherwise only at the top."""
     airing_per_h: NonNegative = 2
-    """Air changes through open windows when the zone would get too warm and it is cooler outside."""
+    """Air changes through open windows, when blinds are not enough and it is cooler outside than inside."""
     emitter_kw: NonNegative | None = None
     """The most heat or cooling that it can take. By default a room has no limit, and a house that of its floor."""
     initial_c: Annotated[float, Field(ge=-30, le=60)] | None = None
@@ -95,6 +99,9 @@ class Zone(Comfortable):
         """To outside, in kW/K."""
         return float(self.network().inputs[:, OUTSIDE].sum())
 
+    def structure(self) -> Hashable:
+        return (super().structure(), self.airing_per_h > 0)
+
     def uses(self) -> tuple[str, ...]:
         return (HEAT, COOLING)
 
@@ -108,9 +115,12 @@ class Zone(Comfortable):
     def state(self, problem: Statement, hub: Hub) -> None:
         """T[t] = kept @ T[t-1] + driven @ (outside, gains, sun, heat - cooling)[t], with a price outside the band."""
         periods, network = Periods.of(hub), self.network()
-        nodes = self._state_nodes(problem, periods, network.felt)
+        nodes, felt = self._state_nodes(problem, periods, network.felt)
         before = [previous(problem.slot(f"start_{number}_c"), node) for number, node in enumerate(nodes)]
         inputs = [periods.mean(problem.slot(name, hub.steps)) for name in ("outside_c", "gains_kw", "sun_kw")]
+        if self.airing_per_h * self.air_m3():
+            # Open windows take away less from a zone that the plan keeps cooler than a thermostat would.
+            inputs[SUN] = inputs[SUN] - periods.mean(problem.times("airing_kw_per_k", periods.held(felt)))
         inputs.append(self._state_heating(problem, hub, periods))
         weights = np.hstack(network.over(periods.hours))
         after = np.array([weighted_sums(weights, terms) for terms in np.column_stack([*before, *inputs])])
@@ -118,14 +128,15 @@ class Zone(Comfortable):
             problem.equal(node, after[:, number])
             problem.output(f"opening_{number}_c", periods.opening(before[number], node))
 
-    def _state_nodes(self, problem: Statement, periods: Periods, felt: Floats) -> list[Vector]:
+    def _state_nodes(self, problem: Statement, periods: Periods, felt: Floats) -> tuple[list[Vector], Vector]:
         """The air temperature is no variable of its own: it follows from the felt one and the other nodes."""
         inside = periods.levels(problem, "inside_c", "floor_c", "ceiling_c")
         above, below = problem.variables("above_k", periods.count), problem.variables("below_k", periods.count)
         problem.penalise(problem.times("discomfort_eur_per_kh", (above + below) * periods.hours))
         masses = [problem.variables(f"node_{n}_c", periods.count, lower=-np.inf) for n in range(1, len(felt))]
         shares = (mass * -float(weight) for mass, weight in zip(masses, felt[1:], strict=True) if weight)
-        return [sum(shares, start=inside + above - below) * float(1 / felt[0]), *masses]
+        felt_c = inside + above - below
+        return [sum(shares, start=felt_c) * float(1 / felt[0]), *masses], felt_c
 
     def _state_heating(self, problem: Statement, hub: Hub, periods: Periods) -> Vector:
         """Heat less cooling, before `scale`."""
@@ -146,8 +157,10 @@ class Drivers(NamedTuple):
     band: Band
     inputs: Floats
     """(PTUs, units, inputs), with no heating."""
-    relief_kw: Floats
-    """The most that blinds and open windows can take away."""
+    shade_kw: Floats
+    """The most that blinds can take away."""
+    summer_c: Floats
+    """From where people shade and air when the heating is off."""
 
 
 AnyZone = TypeVar("AnyZone", bound=Zone)
@@ -159,7 +172,7 @@ class Zones(Takers[AnyZone]):
     readings: ClassVar[tuple[str, ...]] = ("temperature_c", "comfort_min_c", "comfort_max_c")
     totals = ("comfort_violation_kh", "too_cold_kh")
     level_slots = ("floor_c", "ceiling_c")
-    persistent = (*Takers.persistent, "nodes_c")
+    persistent = (*Takers.persistent, "nodes_c", "unheated_ptus")
     is_zone = True
     lead_ptus: ClassVar[int] = 1
     """How far ahead the thermostat aims, which must cover the lag of the emitter."""
@@ -182,12 +195,16 @@ class Zones(Takers[AnyZone]):
         self._guards = self.rule_based | (self._discomfort_eur >= usual_eur)
         self._discomfort_eur = np.where(self.rule_based, 10 * usual_eur, self._discomfort_eur) * self.scale
         windows = [(row, w.area_m2, w.azimuth_deg) for row, a in enumerate(self.assets) for w in a.windows]
+        self._airing_kw_per_k = self.parameter("airing_per_h") * [
+            asset.air_m3() * AIR_KWH_PER_M3_K for asset in self.assets
+        ]
+        self.unheated_ptus = np.zeros(self.count)
         self._windows = np.array(windows).reshape(-1, 3).T
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
         drivers = self._drivers(outlook.ptus, outlook.weather)
         start_c = self._at_midnight(outlook, drivers)
-        felt_c, heating_kw, sun_kw = self._by_thermostat(start_c, drivers)
+        felt_c, heating_kw, sun_kw, airing_kw_per_k = self._by_thermostat(start_c, drivers)
         floor_c, ceiling_c = drivers.band.floor_c[: outlook.count], drivers.band.ceiling_c[: outlook.count]
         # What a zone has no means to prevent, the plan must not fight by giving up comfort on the other side.
         floor_c = np.where(self._most_kw[0] > 0, floor_c, np.minimum(floor_c, felt_c))
@@ -201,7 +218,8 @@ class Zones(Takers[AnyZone]):
             **{f"start_{number}_c": node_c for number, node_c in enumerate(start_c.T)},
             "outside_c": drivers.inputs[..., OUTSIDE].T,
             "gains_kw": drivers.inputs[..., GAINS].T,
-            "sun_kw": sun_kw.T,
+            "sun_kw": (sun_kw + airing_kw_per_k * felt_c).T,
+            "airing_kw_per_k": airing_kw_per_k.T,
             "floor_c": floor_c.T,
             "ceiling_c": ceiling_c.T,
             "most_heat_kw": most_kw[:, 0].T,
@@ -222,14 +240,18 @@ class Zones(Takers[AnyZone]):
         done_kw = self._planned_kw.cumsum(axis=0)
         self._coming_kw = done_kw[USEFUL_PTUS:] - done_kw[:-USEFUL_PTUS]
         # Where the plan chose discomfort because it is priced low, the guard gives way by as much.
-        felt_c = (self._planned_c * self.network.felt).sum(axis=-1)[1:]
+        self._planned_felt_c = felt_c = (self._planned_c * self.network.felt).sum(axis=-1)[1:]
         band, steps = self._today.band, min(len(felt_c), len(self._today.band.floor_c))
         floor_c, ceiling_c = (edge_c[:steps] for edge_c in self._band_c)
         band.floor_c[:steps] = np.where(self._guards, floor_c, np.minimum(floor_c, felt_c[:steps]))
         band.ceiling_c[:steps] = np.where(self._guards, ceiling_c, np.maximum(ceiling_c, felt_c[:steps]))
 
     def propose(self, step: int) -> None:
-        self._inputs, least_kw, most_kw = self._control(self.nodes_c, self._today, step)
+        # Blinds and windows cost nothing, so they go first where the plan cools.
+        cools = (self._planned_kw[step, 1] + self._coming_kw[step, 1] > TINY_KW) & ~self.rule_based
+        shade_from_c = self._shade_from_c(self._today, step, self.unheated_ptus)
+        shade_from_c = np.where(cools, np.minimum(shade_from_c, self._planned_felt_c[step]), shade_from_c)
+        self._inputs, least_kw, most_kw, _ = self._control(self.nodes_c, self._today, step, shade_from_c)
         limit_kw, planned_kw, coming_kw = self.emitter_kw(), self._planned_kw[step], self._coming_kw[step]
         needed_kw = np.array([least_kw, -most_kw])
         low_kw, high_kw = np.minimum(np.maximum([needed_kw, -needed_kw[::-1]], 0), limit_kw)
@@ -255,6 +277,7 @@ class Zones(Takers[AnyZone]):
 
     def advance(self, step: int) -> None:
         self._inputs[:, HEATING] = (self.thermal_kw[0] - self.thermal_kw[2]) / self.scale
+        self.unheated_ptus = (self.unheated_ptus + 1) * (self._inputs[:, HEATING] < TINY_KW)
         kept, driven = self.physics()
         self.nodes_c = times(kept, self.nodes_c) + times(driven, self._inputs)
         self.temperature_c = (self.nodes_c * self.network.felt).sum(axis=1)
@@ -267,28 +290,39 @@ class Zones(Takers[AnyZone]):
         """(units, nodes + inputs): the weights that give the felt temperature after so many PTUs."""
         return (self.network.felt[:, None] @ np.concatenate(self.network.over(ptus * PTU_H), axis=-1))[:, 0]
 
-    def _control(self, nodes_c: Floats, drivers: Drivers, step: int) -> tuple[Floats, Floats, Floats]:
-        """The inputs after blinds and airing, and the least and most net heat that keep the zone in its band."""
+    def _shade_from_c(self, drivers: Drivers, step: int, unheated_ptus: Floats) -> Floats:
+        return np.where(unheated_ptus >= SUMMER_AFTER_PTUS, drivers.summer_c[step], drivers.band.ceiling_c[step])
+
+    def _control(
+        self, nodes_c: Floats, drivers: Drivers, step: int, shade_from_c: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The inputs after blinds and airing, the least and most net heat that keep the band, and the airing's kW/K."""
         band, ahead = drivers.band, step + self.lead_ptus - 1
         known = np.concatenate([nodes_c, drivers.inputs[step]], axis=1)
         inputs, sun = known[:, -4:], SUN - 4
-        too_warm_k = (self._next * known).sum(axis=1) - band.ceiling_c[step]
-        inputs[:, SUN] -= np.minimum(np.maximum(too_warm_k / self._next[:, sun], 0), drivers.relief_kw[step])
+        too_warm_kw = np.maximum(((self._next * known).sum(axis=1) - shade_from_c) / self._next[:, sun], 0)
+        cooler_k = np.maximum((nodes_c * self.network.felt).sum(axis=1) - inputs[:, OUTSIDE], 0)
+        shaded_kw = np.minimum(too_warm_kw, drivers.shade_kw[step])
+        aired_kw = np.minimum(too_warm_kw - shaded_kw, self._airing_kw_per_k * cooler_k)
+        inputs[:, SUN] -= shaded_kw + aired_kw
         unheated_c, k_per_kw = (self._lead * known).sum(axis=1), self._lead[:, -1]
         doubt_k = (1 - self.sun_trust) * self._lead[:, sun] * np.maximum(inputs[:, SUN], 0)
         least_kw = (band.floor_c[ahead] - unheated_c + doubt_k) / k_per_kw
-        return inputs, least_kw, np.maximum((band.ceiling_c[ahead] - unheated_c) / k_per_kw, least_kw)
+        most_kw = np.maximum((band.ceiling_c[ahead] - unheated_c) / k_per_kw, least_kw)
+        return inputs, least_kw, most_kw, aired_kw / np.maximum(cooler_k, 1e-9)
 
     def _by_thermostat(self, nodes_c: Floats, drivers: Drivers) -> Floats:
-        """Felt temperature, net heat and net sun, each (PTUs, units), under a thermostat with ample sources."""
-        course = np.empty((3, len(drivers.inputs), self.count))
+        """Felt temperature, net heat, net sun and airing, each (PTUs, units), under a thermostat with ample sources."""
+        course, unheated_ptus = np.empty((4, len(drivers.inputs), self.count)), self.unheated_ptus
         most_heat_kw, least_heat_kw = self._most_kw * _SIGN
         for step in range(len(drivers.inputs)):
-            inputs, least_kw, most_kw = self._control(nodes_c, drivers, step)
+            shade_from_c = self._shade_from_c(drivers, step, unheated_ptus)
+            inputs, least_kw, most_kw, airing = self._control(nodes_c, drivers, step, shade_from_c)
             needed_kw = np.minimum(np.maximum(least_kw, 0), most_kw)
             inputs[:, HEATING] = np.minimum(np.maximum(needed_kw, least_heat_kw), most_heat_kw)
             nodes_c = times(self._kept, nodes_c) + times(self._driven, inputs)
-            course[:, step] = (nodes_c * self.network.felt).sum(axis=1), inputs[:, HEATING], inputs[:, SUN]
+            course[:, step] = (nodes_c * self.network.felt).sum(axis=1), inputs[:, HEATING], inputs[:, SUN], airing
+            unheated_ptus = (unheated_ptus + 1) * (inputs[:, HEATING] < TINY_KW)
         return course
 
     def _drivers(self, ptus: slice, weather: Weather) -> Drivers:
@@ -300,14 +334,14 @@ class Zones(Takers[AnyZone]):
         if len(rows):
             through_kw = weather.on_plane(np.full(len(rows), 90.0), azimuth_deg) * area_m2[:, None] / 1000
             np.add.at(inputs[..., SUN].T, rows.astype(int), through_kw)
-        airing_kw_per_k = np.array([asset.airing_per_h * asset.air_m3() * AIR_KWH_PER_M3_K for asset in self.assets])
-        aired_kw = airing_kw_per_k * np.maximum(band.ceiling_c[: len(outside_c)] - outside_c, 0)
-        return Drivers(band, inputs, inputs[..., SUN] * self.parameter("shading") + aired_kw)
+        floor_c, ceiling_c = band.floor_c[: len(outside_c)], band.ceiling_c[: len(outside_c)]
+        summer_c = np.maximum(ceiling_c - SUMMER_SHADE_K, (floor_c + ceiling_c) / 2)
+        return Drivers(band, inputs, inputs[..., SUN] * self.parameter("shading"), summer_c)
 
     def _at_midnight(self, outlook: Outlook, drivers: Drivers) -> Floats:
         if np.isnan(self.nodes_c).any():
             recent = outlook.recent_weather
-            self.nodes_c = self._settled_c(drivers if recent is None else self._drivers(outlook.ptus, recent))
+            self._settle(drivers if recent is None else self._drivers(outlook.ptus, recent))
         if not self.plan or outlook.starts_now:
             return self.nodes_c
         now, midnight = (ptu - self.today.ptus.start for ptu in (outlook.now, outlook.ptus.start))
@@ -324,8 +358,8 @@ class Zones(Takers[AnyZone]):
         highest_c = np.max([drivers.band.ceiling_c[0], *known_c], axis=0)
         return expected_c + (np.clip(felt_c, lowest_c, highest_c) - felt_c)[:, None]
 
-    def _settled_c(self, drivers: Drivers) -> Floats:
-        """The steady state under a day's mean weather, held inside the band."""
+    def _settle(self, drivers: Drivers) -> None:
+        """Starts it in the steady state under a day's mean weather, held inside the band."""
         steady = self.network.steady()
         free_c = times(steady, drivers.inputs[:PTUS_PER_DAY].mean(axis=0))
         felt_c, given_c = (free_c * self.network.felt).sum(axis=1), self.parameter("initial_c")
@@ -333,7 +367,8 @@ class Zones(Takers[AnyZone]):
             np.isnan(given_c), np.clip(felt_c, drivers.band.floor_c[0], drivers.band.ceiling_c[0]), given_c
         )
         per_kw = np.where((start_c > felt_c)[:, None], steady[..., HEATING], steady[..., SUN])
-        return free_c + per_kw * ((start_c - felt_c) / (per_kw * self.network.felt).sum(axis=1))[:, None]
+        self.unheated_ptus = SUMMER_AFTER_PTUS * (felt_c > drivers.band.floor_c[0]).astype(float)
+        self.nodes_c = free_c + per_kw * ((start_c - felt_c) / (per_kw * self.network.felt).sum(axis=1))[:, None]
 
 
 def _most_kw(unit: Placed[AnyZone], carrier: str) -> float:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Bools, Floats, Ints
 from agents.assets.base import Flex, Today, Units
 from agents.assets.thermal.base import HIGH, HIGHEST, LOW, LOWEST, THERMAL, WANTED, Conveyors, Takers, ThermalUnits
 from agents.assets.thermal.converter import Converters, ElectricConverters
@@ -25,6 +25,7 @@ class ThermalDispatch:
 
     def __init__(self, groups: Sequence[ThermalUnits[Any]]) -> None:
         buildings = np.unique(np.concatenate([group.building for group in groups]))
+        self._buildings = buildings
         self._column: dict[Units[Any], Ints] = {group: np.searchsorted(buildings, group.building) for group in groups}
         self._stores = [group for group in groups if isinstance(group, Stores)]
         self._users = [group for group in groups if isinstance(group, Takers) and not isinstance(group, Stores)]
@@ -46,6 +47,20 @@ class ThermalDispatch:
     def begin_day(self, today: Today) -> None:
         self.sources.begin_day()
         self._flex.begin_day(today.day_ahead_eur_per_mwh)
+
+    def expect(self, step: int, marginal_eur_per_mwh: Floats, reacts: Bools) -> None:
+        self._flex.expect(step, marginal_eur_per_mwh[self._buildings], reacts[self._buildings])
+
+    def stored_eur(self, electricity_eur_per_mwh: Floats, gas_eur_per_mwh: Floats) -> Floats:
+        """Per building: what its first choice of source would spend on the content of its stores, since the start."""
+        sources, own, stored_eur = self.sources, self._buildings, np.zeros(len(gas_eur_per_mwh))
+        fuel = sources.electricity_per_kwh * electricity_eur_per_mwh[own] + sources.gas_per_kwh * gas_eur_per_mwh[own]
+        eur_per_mwh = (fuel * sources.leads).sum(axis=0) / np.maximum(sources.leads.sum(axis=0), 1)
+        for store in self._stores:
+            stored_eur[own] += (self._by_building(store, store.content_kwh - store.start_kwh) * eur_per_mwh).sum(
+                0
+            ) / 1000
+        return stored_eur
 
     def balance(self, step: int) -> None:
         """After every group has proposed."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Bools, Floats
 from agents.assets.base import Flex
 from agents.assets.thermal.base import THERMAL, TINY_KW
 from agents.assets.thermal.converter import Converters
@@ -17,6 +17,7 @@ from agents.building.thermal.sources import Calls, Sources, in_turn
 MARGIN = 0.1
 """The part of its value that heat loses by being made at another time: leaks, and a worse COP."""
 FRICTION_EUR_PER_MWH = 5.0
+MAKE_UP_PTUS = 40
 _CARRIERS = np.arange(len(THERMAL))[:, None]
 
 
@@ -37,7 +38,21 @@ class ThermalFlex:
         when = np.where(runs, np.arange(len(runs))[:, None, None], len(runs))
         next_run = np.minimum.accumulate(when[:0:-1])[::-1][:steps]
         self._later_eur_per_mwh = np.append(prices, prices.mean())[np.minimum(next_run, steps)]
+        self._missed_eur_per_mwh, self._next_planned = self._later_eur_per_mwh.copy(), next_run
         self._runs_later, self._next_run = next_run < len(runs), np.minimum(next_run, len(runs) - 1)
+
+    def expect(self, step: int, marginal_eur_per_mwh: Floats, reacts: Bools) -> None:
+        """Buildings that react go by their own prices, (buildings, PTUs from `step`).
+
+        Heat that is put off may be needed at any time in the next hours, so it is priced no lower than those.
+        """
+        steps, prices = len(self._next_planned), marginal_eur_per_mwh.T
+        ahead = np.minimum(self._next_planned[step:] - step, len(prices) - 1)
+        later = np.take_along_axis(prices[:, None], ahead, axis=0)
+        sums = np.pad(prices.cumsum(axis=0), ((0, MAKE_UP_PTUS), (0, 0)), "edge")
+        soon = ((sums[MAKE_UP_PTUS:] - sums[:-MAKE_UP_PTUS]) / MAKE_UP_PTUS)[: steps - step, None]
+        self._later_eur_per_mwh[step:] = np.where(reacts, later, self._later_eur_per_mwh[step:])
+        self._missed_eur_per_mwh[step:] = np.where(reacts, np.maximum(later, soon), self._missed_eur_per_mwh[step:])
 
     def forget(self) -> None:
         self._offers: Floats | None = None
@@ -58,13 +73,18 @@ class ThermalFlex:
         """Changes the outputs as moved. Boilers give way to more heat, and make up what takers cannot do without."""
         if self._change_kw is None:
             return False
-        sources = self.sources
-        change_kw = (self._change_kw / self._per_kwh)[:, None] * self._chosen
+        assert self._offers is not None
+        sources, offered_kw = self.sources, np.maximum(self._change_kw, -self._offers[0])
+        change_kw = (offered_kw / self._per_kwh)[:, None] * self._chosen
         made_kw = np.maximum(sources.made_kw + change_kw, 0)
         if self._has_burners:
             extra_kw = change_kw.sum(axis=0)
             made_kw += in_turn(self._burner_spare_kw, -extra_kw - self._slack_kw)
             made_kw -= in_turn(sources.made_kw * self._is_burner, extra_kw)
+        if (beyond_kw := offered_kw - self._change_kw).max() > TINY_KW:
+            # A limit goes before comfort.
+            used_kw = (made_kw * sources.electricity_per_kwh).sum(axis=1)
+            made_kw *= 1 - np.clip(beyond_kw / np.maximum(used_kw, TINY_KW), 0, 1)[:, None] * (used_kw > 0)[:, None]
         sources.made_kw = made_kw
         self.forget()
         return True
@@ -101,9 +121,12 @@ class ThermalFlex:
             self._runs_later[step], planned_kw / np.maximum(planned_kw.sum(axis=0), TINY_KW), self._lead_share
         )
         electricity = (sources.electricity_per_kwh * share).sum(axis=0)
-        eur = electricity * self._later_eur_per_mwh[step] + (self._gas_eur_per_mwh * share).sum(axis=0)
-        worth = np.array([eur, electricity])
-        return worth + MARGIN * np.abs(worth), (worth - MARGIN * np.abs(worth)) * self._runs_later[step]
+        gas_eur = (self._gas_eur_per_mwh * share).sum(axis=0)
+        missed, saved = (
+            np.array([electricity * prices[step] + gas_eur, electricity])
+            for prices in (self._missed_eur_per_mwh, self._later_eur_per_mwh)
+        )
+        return missed + MARGIN * np.abs(missed), (saved - MARGIN * np.abs(saved)) * self._runs_later[step]
 
     def _as_electricity(self, output_kw: Floats, worth: Floats) -> Floats:
         """The power, the break-even price, and the electricity recovered per kWh."""

@@ -7,15 +7,16 @@ from agents.building.tariff import month_fraction
 from agents.messages.base import Message
 from agents.world.timeline import PTU_H, Timeline
 from market_sim.clearing.settlement.day_log import DayLog
-from market_sim.clearing.settlement.flex import MWH_PER_KW, FlexBooks, imbalance_eur
+from market_sim.clearing.settlement.flex import MWH_PER_KW, FlexBooks, imbalance_eur, shifted_and_unasked_kw
 from market_sim.clearing.settlement.ledger import Ledger
 from market_sim.clearing.settlement.parties import Parties
+from market_sim.clearing.settlement.recovery import recovery_kw
 
 
 class Settlement:
     """Buildings are the first parties, so a building's position is also its party's."""
 
-    persistent = ("month_peak_kw",)
+    persistent = ("month_peak_kw", "unrecovered_kw")
 
     def __init__(self, parties: Parties, timeline: Timeline) -> None:
         self.parties, self.timeline = parties, timeline
@@ -25,6 +26,7 @@ class Settlement:
         self._brps = np.array([self.party[brp.id] for brp in parties.brps])
         self._supplier = self._brps[parties.in_brp.argmax(axis=1)]
         self._tariffs = [spec.terms.tariff for spec in parties.specs]
+        self.unrecovered_kw = np.zeros(len(parties.specs))
         self.month_peak_kw = np.zeros(len(parties.specs))
         """What has been billed of the month of the last closed day."""
 
@@ -36,13 +38,17 @@ class Settlement:
         self._network_bills(ledger, day)
         losses_eur = loss_kw @ day.day_ahead_eur_per_mwh[day.done] * MWH_PER_KW
         ledger.book("grid_losses", self.party["dso"], self.party["exchange"], losses_eur)
-        return ledger, FlexBooks(self.parties, self.party, ledger, day).book()
+        return ledger, FlexBooks(self.parties, self.party, ledger, day, self._recovery_kw(day)[0]).book()
 
     def close(self, day: DayLog) -> None:
+        self.unrecovered_kw = self._recovery_kw(day)[1]
         self.month_peak_kw = np.maximum(self.billed_peak_kw(day.number), day.net_kw.max(axis=0))
 
     def billed_peak_kw(self, day: int) -> Floats:
         return self.month_peak_kw * (self.timeline.date(day).day != 1)
+
+    def _recovery_kw(self, day: DayLog) -> tuple[Floats, Floats]:
+        return recovery_kw(*shifted_and_unasked_kw(self.parties, day), self.unrecovered_kw)
 
     def _wholesale(self, ledger: Ledger, day: DayLog) -> None:
         steps = np.arange(day.steps)[:, None]

@@ -32,8 +32,11 @@ def pro_rata(amount_eur: Floats | float, contribution: Floats) -> Floats:
 class FlexBooks:
     """Each service books its payments, and returns the aggregator's gain by the building that earned it."""
 
-    def __init__(self, parties: Parties, party: dict[str, int], ledger: Ledger, day: DayLog) -> None:
+    def __init__(
+        self, parties: Parties, party: dict[str, int], ledger: Ledger, day: DayLog, recovery_kw: Floats
+    ) -> None:
         self.parties, self.party, self.ledger, self.day = parties, party, ledger, day
+        self._recovery_kw = recovery_kw
         self._statements: list[Message] = []
         self._balanced: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
         """Per balancing party: the kWh that it moved, and the EUR that it gained."""
@@ -44,7 +47,7 @@ class FlexBooks:
         for aggregator in self.parties.aggregators:
             settings, members = aggregator.settings, self.parties.members[aggregator.id]
             gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
-            gains_eur += self._congestion(aggregator)
+            gains_eur += self._congestion(aggregator) - self._recovery(aggregator)
             if settings.sharing == "equal":
                 gains_eur = np.full(len(members), gains_eur.mean())
             self.ledger.book("flex_share", self.party[aggregator.id], members, gains_eur * (1 - settings.kept_share))
@@ -74,6 +77,25 @@ class FlexBooks:
             gain_eur = gain_eur * (1 - kept)
             self.ledger.book("balancing", brp, own, gain_eur.sum())
         return pro_rata(gain_eur, moved_kw).sum(axis=0)
+
+    def _recovery(self, aggregator: Aggregator) -> Floats:
+        """The recovery is the BRP's imbalance. What that costs over the day-ahead price comes off the gains."""
+        day, members, moves = self.day, self.parties.members[aggregator.id], aggregator.control_room.today
+        column = list(self.parties.portfolio).index(aggregator.brp)
+        price = np.where(
+            day.imbalance_kw[:, column] > 0, day.surplus_eur_per_mwh[day.done], day.shortage_eur_per_mwh[day.done]
+        )
+        cost_eur = (price - self._day_ahead) @ self._recovery_kw[:, members] * MWH_PER_KW
+        balancing_kw, others_kw = np.abs(moves.balancing_kw).sum(), np.abs(moves.reserve_kw).sum()
+        others_kw += self.parties.dso.today.bought_kw[:, members].sum()
+        balancer = aggregator.id if aggregator.settings.independent else aggregator.brp
+        by_balancing = 1 - others_kw / max(balancing_kw + others_kw, 1e-9)
+        if balancer in self._balanced:
+            self._balanced[balancer][1] -= cost_eur.sum() * by_balancing
+        if not aggregator.settings.independent and self.parties.brps[column].strategy.deviates:
+            cost_eur = cost_eur * (1 - by_balancing * self.parties.brps[column].settings.kept_share)
+        self.ledger.book("recovery", self.party[aggregator.id], self.party[aggregator.brp], cost_eur.sum())
+        return cost_eur
 
     def _balancing_price(self, brp_id: str) -> tuple[Floats, float]:
         """What a MWh of the BRP's deviation did to its imbalance bill in each PTU, and the share that it keeps."""
@@ -145,6 +167,17 @@ def balancing_kw(parties: Parties, aggregator: Aggregator, day: DayLog) -> Float
     moved_kw = aggregator.control_room.today.balancing_kw[day.done]
     left_kw = moved_kw + parties.dso.today.change_kw[day.done, parties.members[aggregator.id]]
     return np.clip(left_kw, np.minimum(moved_kw, 0), np.maximum(moved_kw, 0))
+
+
+def shifted_and_unasked_kw(parties: Parties, day: DayLog) -> tuple[Floats, Floats]:
+    """(PTUs, buildings): the moves that were sold and must be made up for, and all departures that no one asked for."""
+    dso = parties.dso.today
+    shifted_kw, unasked_kw = dso.shifted_kw.copy(), day.net_kw - day.planned_kw - dso.change_kw
+    for aggregator in parties.aggregators:
+        members, moves = parties.members[aggregator.id], aggregator.control_room.today
+        shifted_kw[:, members] += moves.shifted_kw
+        unasked_kw[:, members] -= moves.balancing_kw + moves.reserve_kw
+    return shifted_kw[day.done], np.ascontiguousarray(unasked_kw[day.done])
 
 
 def afrr_shortfall_kw(parties: Parties, aggregator: Aggregator, day: DayLog) -> Floats:

@@ -28,6 +28,7 @@ CATEGORIES = {
     "local_rebate": "The local market's rent, returned in equal parts",
     "flex_share": "An aggregator's gains, passed to its buildings",
     "grid_losses": "The feeder's losses, at the day-ahead price",
+    "recovery": "The imbalance of making up for a move, passed from a BRP to the aggregator that sold the move",
 }
 _CODES = {name: code for code, name in enumerate(CATEGORIES)}
 

@@ -23,7 +23,7 @@ from market_sim.scenario.presets import preset_files
 from market_sim.scenario.schema import Scenario
 
 Summary = dict[str, Any]
-BESIDE_MONEY = ["wear_eur", "comfort_violation_kh", "ev_shortfall_kwh"]
+BESIDE_MONEY = ["wear_eur", "stored_eur", "comfort_violation_kh", "ev_shortfall_kwh"]
 LISTED = 3
 
 
@@ -154,12 +154,15 @@ def _parties(runs: Mapping[str, Summary]) -> pd.DataFrame:
             names = {"run": label, "party": party, "role": own["role"], "kind": building.get("kind", party)}
             rows.append({**names, "net_eur": own["net_eur"], **{key: building.get(key, 0.0) for key in BESIDE_MONEY}})
     table = pd.DataFrame(rows)
+    if not all("stored_eur" in summary["kpis"] for summary in runs.values()):
+        # The first release did not value what was left in stores.
+        table["stored_eur"] = 0.0
     figures = ["net_eur", *BESIDE_MONEY]
     first = table[table["run"] == next(iter(runs))].set_index("party")[figures]
     change = table[figures] - first.reindex(table["party"]).to_numpy()
     return table.assign(
         gain_eur=change["net_eur"],
-        gain_after_wear_eur=change["net_eur"] - change["wear_eur"],
+        gain_after_wear_eur=change["net_eur"] - change["wear_eur"] + change["stored_eur"],
         **{f"extra_{key}": change[key] for key in BESIDE_MONEY},
     )
 

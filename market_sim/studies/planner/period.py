@@ -151,6 +151,7 @@ def mean_slots(slots: list[Slots], weights: Floats | None = None) -> Slots:
 def _state_building(spec: BuildingSpec, steps: int, step_h: float, problem: Statement) -> None:
     spec.state_meter(problem, steps, step_h)
     problem.output("objective_eur", _by_step(problem.parts.costs, steps))
+    problem.output("tie_break_eur", _by_step(problem.parts.tie_breaks, steps))
     problem.output("penalty_eur", _by_step(problem.parts.penalties, steps))
 
 

@@ -1,24 +1,23 @@
 """Buildings over a span of the period, joined by the limits that they share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from agents.arrays import Floats, Ints
-from agents.assets.base import UNIT_TYPES
+from agents.assets.base import UNIT_TYPES, Asset
 from agents.assets.electric.battery import Battery
 from agents.building.tariff import month_fraction
 from agents.lp.joint import Joint, Subproblem
 from agents.lp.linear import Linear, add_up
+from market_sim.results.own_use import OwnUse
 from market_sim.studies.planner.limits import PricedLimit
 from market_sim.studies.planner.period import Member, Period
-from market_sim.studies.planner.tie_breaks import tie_break_eur
 
 EMPTIED_STORE_EUR_PER_KWH = 0.9
 """The price of ending the period with less in a store than at its start. Above energy, below a group limit."""
 EVENING_H = 12
-NEGLIGIBLE_KWH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,8 +26,10 @@ class Flows:
 
     net_kw: Floats
     gas_kw: Floats
-    used_kw: Floats
-    """By all but batteries: what those lose, or still hold at the end, has served nobody."""
+    generated_kw: Floats
+    charged_kw: Floats
+    stored_kwh: Floats
+    """What the batteries take, and their usable content."""
     cost_eur: Floats
     bill_eur: Floats
     penalty_eur: Floats
@@ -85,9 +86,7 @@ class JointSchedule:
     @property
     def tie_break_eur(self) -> Linear:
         """Per step."""
-        pairs = zip(self.members, self.blocks, strict=True)
-        parts = [tie_break_eur(member.spec, block, self.period.step_h) * member.count for member, block in pairs]
-        return add_up(parts)[self._lead :]
+        return self._summed("tie_break_eur")
 
     @property
     def gas_kw(self) -> Linear:
@@ -112,7 +111,9 @@ class JointSchedule:
         return Flows(
             net_kw=value(self.net_kw),
             gas_kw=value(self.gas_kw),
-            used_kw=value(self.net_kw - self._supplier_kw()),
+            generated_kw=-value(self._of_assets("electricity_kw", _generates)),
+            charged_kw=value(self._of_assets("electricity_kw", _is_battery)),
+            stored_kwh=value(self._of_assets("level_kwh", _is_battery)) - _batteries_kwh(self.members, "lowest_kwh"),
             cost_eur=value(self._summed("objective_eur") - penalty_eur - self.tie_break_eur),
             bill_eur=np.sum([self._bill_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0),
             penalty_eur=value(penalty_eur + self._shared_penalty_eur),
@@ -136,13 +137,12 @@ class JointSchedule:
         summed = add_up([block[name] * member.count for member, block in pairs if name in block])
         return summed.spread(self.steps + self._lead)[self._lead :]
 
-    def _supplier_kw(self) -> Linear:
-        """What generators and batteries take, which is negative while they supply."""
+    def _of_assets(self, output: str, counts: Callable[[Asset], bool]) -> Linear:
         parts = [
-            self.output(block, f"asset.{asset.id}.electricity_kw") * member.count
+            self.output(block, f"asset.{asset.id}.{output}") * member.count
             for member, block in zip(self.members, self.blocks, strict=True)
             for asset in member.spec.assets
-            if isinstance(asset, Battery) or "generated_kwh" in UNIT_TYPES[asset.type].totals
+            if counts(asset)
         ]
         return add_up([self._nothing(), *parts])
 
@@ -179,22 +179,42 @@ class JointSchedule:
         return add_up(charges)
 
 
+def _generates(asset: Asset) -> bool:
+    return "generated_kwh" in UNIT_TYPES[asset.type].totals
+
+
+def _is_battery(asset: Asset) -> bool:
+    return isinstance(asset, Battery)
+
+
+def _batteries_kwh(members: list[Member], slot: str) -> float:
+    own = ((member, asset) for member in members for asset in member.spec.assets if _is_battery(asset))
+    return sum(float(member.slots[f"asset.{asset.id}.{slot}"][0]) * member.count for member, asset in own)
+
+
 def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, float]:
-    """The figures of a schedule for the whole period, defined as a run's KPIs are, but for `Flows.used_kw`."""
+    """The figures of a schedule for the whole period, defined as a run's KPIs are."""
     peak_charge_eur = 0.0
     for index, import_kw in zip(_peak_payers(members), flows.charged_import_kw, strict=True):
         month, eur_per_kw = _peak_rates(period, members[index])
         peak_charge_eur += sum(rate * import_kw[month == number].max() for number, rate in enumerate(eur_per_kw))
-    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw, flows.used_kw)
-    import_kwh, export_kwh, gas_kwh, used_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
-    factors = period.scenario.emissions
+    powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw)
+    import_kwh, export_kwh, gas_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
+    factors, energies_kwh = (
+        period.scenario.emissions,
+        np.array([flows.net_kw, flows.generated_kw, flows.charged_kw]) * period.step_h,
+    )
+    opening = OwnUse(level_kwh=_batteries_kwh(members, "start_kwh") - _batteries_kwh(members, "lowest_kwh"))
+    self_sufficiency = opening.after(
+        energies_kwh[0], energies_kwh[1], energies_kwh[2], flows.stored_kwh
+    ).self_sufficiency
     return {
         "cost_eur": float(flows.cost_eur.sum() + peak_charge_eur),
         "bill_eur": float(flows.bill_eur.sum() + peak_charge_eur),
         "penalty_eur": float(flows.penalty_eur.sum()),
         "peak_kw": float(np.abs(flows.net_kw).max()),
         "co2_kg": (import_kwh * factors.electricity_kg_per_mwh + gas_kwh * factors.gas_kg_per_mwh) / 1000,
-        "self_sufficiency": max(1 - import_kwh / used_kwh, 0.0) if used_kwh > NEGLIGIBLE_KWH else np.nan,
+        "self_sufficiency": np.nan if self_sufficiency is None else self_sufficiency,
         "import_kwh": import_kwh,
         "export_kwh": export_kwh,
         "gas_kwh": gas_kwh,

@@ -12,7 +12,8 @@ import pandas as pd
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Placed, Today, Units
-from agents.assets.electric.battery import Batteries, Battery
+from agents.assets.electric.batteries import Batteries
+from agents.assets.electric.battery import Battery
 from agents.assets.thermal.base import HEAT, HIGHEST, LOWEST, THERMAL
 from agents.assets.thermal.store import ThermalStore, ThermalStores
 from agents.building.tariff import month_fraction

@@ -59,7 +59,13 @@ class OwnSupply(Joint):
             return per_ptu.reshape(*per_ptu.shape[:-1], -1, ptus).mean(axis=-1)
 
         self.sizes = sizes = self.variables(len(case.surfaces.ids) + 3)
-        empty = ["pv.least_kw", "battery.lowest_kwh", "battery.start_kwh", "pump.reluctance_eur_per_kwh"]
+        empty = [
+            "pv.least_kw",
+            "battery.lowest_kwh",
+            "battery.start_kwh",
+            "battery.standby_kw",
+            "pump.reluctance_eur_per_kwh",
+        ]
         empty += [f"buffer.heat_{level}_kwh" for level in ("start", "least", "reserve")]
         numbers: dict[str, Floats | float] = {
             **{f"asset.{name}": 0.0 for name in empty},

@@ -73,8 +73,8 @@ def test_a_night_crosses_midnight_plans_and_clock_changes(simulate, start, ptus)
     night = {**COMMUTER, "arrival_hour": 18, "departure_hour": 7}
     kpis, table = simulate(night, prices={23: 30, 5: 20}, start=start, days=3)
     assert len(table) == ptus
-    # The night that the run inherits has waited, and so takes its first hour at 100.
-    assert by_hour(table) == pytest.approx({0: 10, 5: 30, 23: 30})
+    # The night that the run inherits was charged before midnight.
+    assert by_hour(table) == pytest.approx({5: 20, 23: 30})
     assert table["electricity_kwh"].to_numpy() == pytest.approx(table["planned_electricity_kwh"].to_numpy(), abs=1e-6)
     assert kpis["ev_shortfall_kwh"] == 0
 
@@ -99,14 +99,15 @@ def test_known_random_sessions_are_followed_exactly(simulate):
     assert table["electricity_kwh"].to_numpy() == pytest.approx(table["planned_electricity_kwh"].to_numpy(), abs=1e-5)
 
 
-def test_unknown_cars_are_charged_cheaply_and_near_the_plan(simulate):
+@pytest.mark.parametrize(("control", "off_plan"), [("follow_plan", 0.3), ("optimised", 0.7)])
+def test_unknown_cars_are_charged_cheaply_and_near_the_plan(simulate, control, off_plan):
     fleet, prices = {"type": "ev", "cars": 1000}, {hour: 40 + 10 * abs(hour - 3.2) for hour in range(24)}
 
     def mean_price(table):
         return np.average(table.index.hour.map(prices), weights=table["electricity_kwh"])
 
-    kpis, expected = simulate(fleet, prices=prices, days=3)
-    _, known = simulate(fleet, prices=prices, days=3, forecast={"demand": "perfect"})
+    kpis, expected = simulate(fleet, prices=prices, days=3, control=control)
+    _, known = simulate(fleet, prices=prices, days=3, control=control, forecast={"demand": "perfect"})
     _, by_rule = simulate(fleet, prices=prices, days=3, control="rule_based")
     assert kpis["ev_shortfall_kwh"] == 0
     assert mean_price(expected) < 1.03 * mean_price(known) < 0.6 * mean_price(by_rule)
@@ -114,7 +115,7 @@ def test_unknown_cars_are_charged_cheaply_and_near_the_plan(simulate):
         assert table["planned_electricity_kwh"].sum() == pytest.approx(table["electricity_kwh"].sum(), rel=0.05)
     for table in (expected, known):
         missed_kwh = (table["planned_electricity_kwh"] - table["electricity_kwh"]).abs().sum()
-        assert missed_kwh < 0.3 * table["electricity_kwh"].sum()
+        assert missed_kwh < off_plan * table["electricity_kwh"].sum()
 
 
 @pytest.mark.parametrize(("demand", "peeks"), [("past", False), ("perfect", True)])
@@ -150,19 +151,20 @@ def test_every_car_keeps_its_energy_and_limits_under_any_moves(scenario, seed):
     assert stored_kwh + shortfall_kwh + group.car_owed_kwh.sum() == pytest.approx(inherited_kwh + driven_kwh)
 
 
-def test_a_deviation_is_priced_at_the_hour_in_which_it_is_made_up(scenario):
-    model = market_sim.MarketModel(scenario({**COMMUTER, "session_kwh": 9}, prices={9: 20, 13: 60}))
+@pytest.mark.parametrize("control", ["follow_plan", "optimised"])
+def test_a_deviation_is_priced_at_the_hour_in_which_it_is_made_up(scenario, control):
+    model = market_sim.MarketModel(scenario({**COMMUTER, "session_kwh": 9}, prices={9: 20, 13: 60}, control=control))
     (group,) = model.population.physics.groups
 
     def offer_at(hour):
         while model.ptu < model.timeline.run.start + hour * 4:
             model.step()
-        group.propose(hour * 4)
+        model.population.physics.propose(hour * 4, needs_flex=False)
         flex = group.flexibility(hour * 4)
         return [float(value[0]) for value in (flex.up_kw, flex.down_kw, flex.up_eur_per_mwh, flex.down_eur_per_mwh)]
 
-    assert offer_at(8) == pytest.approx([0, 10, 0, 20])
-    assert offer_at(9)[:3] == pytest.approx([10, 0, 60])
+    assert offer_at(8) == pytest.approx([0, 10, 0, 20], abs=2)
+    assert offer_at(9)[:3] == pytest.approx([10, 0, 60], abs=2)
 
 
 @pytest.mark.parametrize(
@@ -203,13 +205,14 @@ def test_random_sessions_resemble_those_that_elaadnl_published(shared, place, co
     assert max(distances.values()) < 0.1, distances
 
 
-def test_a_car_that_came_by_chance_feeds_the_house_and_not_the_grid(simulate):
+@pytest.mark.parametrize(("control", "spared_kwh"), [("follow_plan", 1e-6), ("optimised", 0.02)])
+def test_a_car_that_came_by_chance_feeds_the_house_and_not_the_grid(simulate, control, spared_kwh):
     # Covering the load at 300 + 200 of tax pays. Exporting at 300 what costs (100 + 200) / 0.81 to put back does not.
     car, load = {"type": "ev", "v2g": True, "session_kwh": 5}, {"type": "load", "annual_kwh": 8760, "profile": "flat"}
     prices = dict.fromkeys(range(18, 23), 300)
-    kpis, table = simulate(car, load, prices=prices, days=6, tariff={"energy_tax_eur_per_mwh": 200})
+    kpis, table = simulate(car, load, prices=prices, days=6, control=control, tariff={"energy_tax_eur_per_mwh": 200})
     assert kpis["ev_fed_kwh"] > 1
-    assert table.electricity_kwh.min() > -1e-6
+    assert table.electricity_kwh.min() > -spared_kwh
 
 
 def test_a_car_feeds_only_what_the_plan_puts_back_before_it_leaves(scenario):

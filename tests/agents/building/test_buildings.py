@@ -166,7 +166,7 @@ def test_days_on_which_the_clocks_change(start, ptus, check_books):
 
 
 def test_a_failed_solve_stops_the_run_and_leaves_its_problem(tmp_path, monkeypatch):
-    from agents.assets.electric.battery import Batteries
+    from agents.assets.electric.batteries import Batteries
 
     real = Batteries.slots
     overfull = lambda self, outlook: real(self, outlook) | ({"start_kwh": np.array([99.0])} if outlook.day else {})  # noqa: E731

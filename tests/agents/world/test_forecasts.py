@@ -1,13 +1,16 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import market_sim as ms
 from agents.messages.planning import PlanRequest
-from agents.world.forecasters import usual_prices
+from agents.world.from_the_past import expected_demand, usual_prices
 from agents.world.load_profiles import standard_shape
+from agents.world.outlook import seen_ptus
 from agents.world.timeline import Timeline
+from agents.world.weather import Sun, Weather
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +64,41 @@ def test_a_message_cannot_be_changed():
     assert request.day_ahead_eur_per_mwh[0] == 0
     with pytest.raises(ValueError, match="read-only"):
         request.day_ahead_eur_per_mwh[0] = 1
+
+
+def test_demand_follows_the_day_so_far_the_cold_and_the_sun():
+    timeline, rng = Timeline(date(2023, 3, 15), 2), np.random.default_rng(1)
+    sun, now = Sun.over(timeline.times, 52, 5), timeline.ptus(0).start + 40
+    by_day = timeline.day - timeline.day.min()
+    cold_c, bright = (rng.uniform(*span, by_day.max() + 1)[by_day] for span in ((-5, 15), (0.1, 1)))
+    weather = Weather(cold_c, bright * sun.clear_sky_w_per_m2, 0 * cold_c, sun)
+    spells_kw = np.repeat(rng.normal(0, 10, len(timeline)), 48)[: len(timeline)]
+    real_kw = 100 + np.array([-3 * cold_c, -weather.ghi_w_per_m2 / 10, spells_kw])
+    seen, ahead = seen_ptus(timeline, now), slice(now, now + 8)
+    expected_kw = expected_demand(timeline, now, ahead, real_kw[:, seen], (weather[seen], weather[ahead]))
+    usual_kw = np.mean([real_kw[:, now - 96 * days : now - 96 * days + 8] for days in range(1, 15)], axis=0)
+    error_kw, usual_error_kw = (np.abs(kw - real_kw[:, ahead]).mean(axis=1) for kw in (expected_kw, usual_kw))
+    assert (error_kw < 0.5 * usual_error_kw).all()
+
+
+def test_an_archived_forecast_is_used_from_the_moment_that_it_was_issued(tmp_path):
+    times = pd.date_range("2023-01-10", "2023-01-20", freq="h", tz="UTC")
+    calm = {"ghi_w_per_m2": 0.0, "wind_m_per_s": 3.0}
+    pd.DataFrame({"time": times, "temperature_c": 5.0, **calm}).to_csv(tmp_path / "real.csv", index=False)
+    issues = {"2023-01-15 06:00": -10.0, "2023-01-15 11:30": 20.0}
+    runs = [
+        pd.DataFrame(
+            {"issued": pd.Timestamp(issued, tz="UTC"), "time": times[144:192], "temperature_c": degrees, **calm}
+        )
+        for issued, degrees in issues.items()
+    ]
+    pd.concat(runs).to_csv(tmp_path / "issued.csv", index=False)
+    data = {"weather": str(tmp_path / "real.csv"), "weather_forecast": str(tmp_path / "issued.csv")}
+    model, briefings = ms.MarketModel({"days": 3, "data": data, "buildings": [{"id": "home"}]}), []
+    model.post.listeners.append(lambda message: type(message).__name__ == "Briefing" and briefings.append(message))
+    model.step()
+    # The gate closes at 11:00 UTC, so only the plan at midnight has the second forecast.
+    assert [own.outlook.weather.temperature_c[48] for own in briefings] == [-10, 20]
+    assert any("issued.csv" in repair and "of the 3 days" in repair for repair in model.inputs.repairs)
+    with pytest.raises(ms.InputError, match="no forecast for the days of this run"):
+        ms.MarketModel({"start": "2023-01-12", "days": 1, "data": data, "buildings": [{"id": "home"}]})

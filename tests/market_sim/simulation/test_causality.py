@@ -22,6 +22,14 @@ TIMES = pd.date_range("2023-03-20", "2023-04-25", freq="15min", tz="UTC")
 BATTERY = {"type": "battery", "capacity_kwh": 10, "power_kw": 5}
 
 
+CAR_AND_HEAT = [
+    {"type": "ev", "chance": 0.9, "session_kwh": 8},
+    {"type": "appliance"},
+    {"type": "room", "loss_kw_per_k": 0.1, "capacity_kwh_per_k": 5, "volume_m3": 200, "plan_minutes": 60},
+    {"type": "heat_pump", "heat_kw": 5},
+]
+
+
 def street(data=None, meter=None, **settings):
     load = {"type": "load", "annual_kwh": 5000} | ({"meter": {"file": meter, "unit": "kW"}} if meter else {})
     assets = [load, {"type": "pv", "peak_kw": 6}, BATTERY]
@@ -39,22 +47,25 @@ def street(data=None, meter=None, **settings):
         "buildings": [
             {"id": "red", "count": 2, "aggregator": "a", "assets": assets},
             {"id": "blue", "aggregator": "b", "assets": assets},
+            {"id": "green", "aggregator": "b", "connection_kw": 8, "assets": [*assets, *CAR_AND_HEAT]},
         ],
         **settings,
     }
 
 
 def write_world(folder, changed_from):
-    """Prices, weather and a meter. From `changed_from` on, every value is another draw."""
+    """Prices, weather and a meter. Every value that is not yet known at `changed_from` is another draw."""
+    local = changed_from.tz_convert("Europe/Amsterdam")
+    unpublished_from = local.normalize() + pd.Timedelta(days=1 + (local.hour + local.minute / 60 > 13))
     folder.mkdir()
 
-    def series(seed, low, high):
+    def series(seed, low, high, changed_from=changed_from):
         first, second = np.random.default_rng(seed).uniform(low, high, (2, len(TIMES)))
         return np.where(changed_from > TIMES, first, second)
 
     daylight = np.maximum(np.sin((TIMES.hour + TIMES.minute / 60 - 6) / 12 * np.pi), 0)
     tables = {
-        "day_ahead": {"day_ahead_eur_per_mwh": series(1, -20, 200)},
+        "day_ahead": {"day_ahead_eur_per_mwh": series(1, -20, 200, unpublished_from)},
         "imbalance": {"shortage_eur_per_mwh": series(2, 0, 400), "surplus_eur_per_mwh": series(2, -50, 350)},
         "weather": {
             "temperature_c": series(3, 0, 15),
@@ -74,7 +85,7 @@ def messages_before(moment, world, **settings):
     model.post.listeners.append(log.append)
     while model.timeline.times[model.ptu] < moment:
         model.step()
-    # The auction's result is the next day's published price, which is rightly known from noon.
+    # The auction's result is passed on at noon, but no decision reads it before 13:00.
     said = [message for message in log if type(message).__name__ not in ("AuctionResult", "Acceptance", "Commitment")]
     return [(type(message).__name__, *contents(message)) for message in said]
 
@@ -86,18 +97,29 @@ def contents(value):
     return [np.asarray(value).tobytes()] if isinstance(value, np.ndarray | np.generic | float | int | str) else []
 
 
-def test_changing_all_data_after_a_moment_changes_nothing_before_it(tmp_path):
-    moment = pd.Timestamp("2023-04-11 22:00", tz="UTC")
+@pytest.mark.parametrize("moment", ["2023-04-11 13:00", "2023-04-05 15:45", "2023-04-06 00:15"])
+def test_changing_all_data_after_a_moment_changes_nothing_before_it(tmp_path, moment):
+    moment = pd.Timestamp(moment, tz="Europe/Amsterdam")
     same, changed = write_world(tmp_path / "same", TIMES[-1]), write_world(tmp_path / "changed", moment)
     before = messages_before(moment, same)
 
-    assert {"Plan", "FlexOrder", "Orders", "Deviation", "ReserveBid", "Dispatch"} <= {message[0] for message in before}
+    assert {
+        "Plan",
+        "NeedsReport",
+        "Allotment",
+        "FlexNow",
+        "FlexOrder",
+        "Orders",
+        "Deviation",
+        "ReserveBid",
+        "Dispatch",
+    } <= {message[0] for message in before}
     assert messages_before(moment, changed) == before
 
 
 @pytest.mark.parametrize("forecast", ["prices", "weather", "demand"])
 def test_the_same_check_notices_foresight(tmp_path, forecast):
-    moment = pd.Timestamp("2023-04-03 22:00", tz="UTC")
+    moment = pd.Timestamp("2023-04-03 10:30", tz="UTC")
     worlds = write_world(tmp_path / "same", TIMES[-1]), write_world(tmp_path / "changed", moment)
     same, changed = (messages_before(moment, world, forecast={forecast: "perfect"}) for world in worlds)
     assert same != changed

@@ -30,7 +30,8 @@ def test_payoff_table_is_lexicographic(site, battery):
     [("peak", None), ("co2", None), ("self-sufficiency", None), (["peak", "co2"], None), ("peak", 1), ("co2", 1)],
 )
 def test_no_point_is_dominated(street, against, window_days):
-    study = pareto(street.with_values({"days": 3}), against=against, points=4, window_days=window_days)
+    sunny = {"start": "2023-06-05"} if against == "self-sufficiency" else {}
+    study = pareto(street.with_values({"days": 3} | sunny), against=against, points=4, window_days=window_days)
     front = study["front"].assign(self_sufficiency=lambda table: -table["self_sufficiency"])
     columns = {"peak": "peak_kw", "co2": "co2_kg", "self-sufficiency": "self_sufficiency"}
     figures = front[["cost_eur", *(columns[name] for name in study.summary["against"])]].to_numpy()
@@ -145,12 +146,11 @@ def test_the_cost_holds_no_tie_break(site, battery):
     assert front["cost_eur"].tolist() == approx(front["bill_eur"].tolist(), abs=1e-8)
 
 
-def test_what_batteries_lose_or_keep_is_not_own_use(street):
-    front = pareto(street.with_values({"buildings.home.assets.pv.peak_kw": 40}), against=["peak", "co2"], points=3)[
-        "front"
-    ]
-    used_kwh = front["import_kwh"] / (1 - front["self_sufficiency"])
-    assert used_kwh.tolist() == approx([used_kwh[0]] * len(front))
+def test_a_battery_that_only_trades_leaves_self_sufficiency_alone(street):
+    """In January these panels never make more than the street uses."""
+    front = pareto(street.with_values({"buildings.home.assets.pv.peak_kw": 0.1}), against="peak", points=3)["front"]
+    assert front["import_kwh"].nunique() > 1
+    assert front["self_sufficiency"].tolist() == approx([front["self_sufficiency"][0]] * len(front), rel=1e-3)
 
 
 def test_the_answer_names_the_cheapest_point_that_reaches_the_best(site):

@@ -28,7 +28,7 @@ class Bench:
         entries = [{"id": f"b{number:03}", "assets": assets} for number, assets in enumerate(buildings)]
         scenario = load_scenario(
             {
-                "control": control,
+                "control": "follow_plan" if control == "optimised" else control,
                 "tariff": {"gas_eur_per_mwh": gas, "energy_tax_eur_per_mwh": tax},
                 "buildings": entries,
             }

@@ -127,12 +127,12 @@ def changeable(seed):
 def test_every_carrier_balances_and_every_offer_is_delivered_in_random_mixes(bench, seed, control):
     trial, random = bench(*random_buildings(seed, 9), control=control, **changeable(seed)), np.random.default_rng(seed)
     physics, promised = trial.physics, []
-    offering = [group for group in physics.flexible if group in physics.thermal.sources.groups]
+    offering = [group for group in physics.devices.groups if group in physics.thermal.sources.groups]
 
     def move_at_random(step, pool):
         part = np.clip(random.uniform(-1.5, 1.5, len(pool.building)), -1, 1)
         pool.apply(part * np.where(part > 0, pool.room_kw[DOWN], pool.room_kw[UP]))
-        places = dict(zip(physics.flexible, physics.control.devices, strict=True))
+        places = dict(zip(physics.devices.groups, physics.devices._rows, strict=True))
         promised.append(np.concatenate([g.flow_kw["electricity"] + pool.change_kw[places[g]] for g in offering]))
 
     table = trial.run(move_at_random)
