@@ -1,5 +1,7 @@
 """The base of everything a scenario can set."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -15,7 +17,13 @@ class Settings(BaseModel):
     )
 
 
+file_gate: ContextVar[Callable[[Path], Path] | None] = ContextVar("file_gate", default=None)
+"""While it is set, it alone says where each path in a scenario leads. It refuses one with a ValueError."""
+
+
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
+    if gate := file_gate.get():
+        return gate(path)
     context: dict[str, Any] = info.context or {}
     return (Path(context.get("folder", ".")) / path.expanduser()).resolve()
 
