@@ -7,6 +7,7 @@ from typing import Any
 
 from agents.strategy import name_of
 from market_sim.report.formats import counted, number
+from market_sim.report.words import CONTROLS, amount_words, capitalised, dotted_words, party_name, value_words
 
 Summary = Mapping[str, Any]
 MOST_LISTED = 12
@@ -26,6 +27,11 @@ _SIZES = {
     "heat_kw": "kW heat",
     "cooling_kw": "kW cooling",
 }
+_HOW = {
+    "optimised": "It makes a least-cost plan, and adapts to what really happens in each quarter-hour.",
+    "follow_plan": "It makes a least-cost plan on forecasts, and carries out what was traded.",
+    "rule_based": "It makes no plan, and follows no one's requests.",
+}
 _SERIES = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
 
 
@@ -41,7 +47,10 @@ def synthetic_data(summary: Summary) -> list[str]:
     sources = summary["sources"]
     synthetic = [words for name, words in _SERIES.items() if sources.get(name) == "synthetic"]
     demand = sources.get("demand") or _demand_source(summary)
-    synthetic += {"synthetic": ["demand"], "partly metered": ["demand without a meter file"]}.get(demand, [])
+    if demand == "partly metered":
+        modelled = _modelled_demand(summary["scenario"])
+        synthetic += [_listed(modelled)] * bool(modelled)
+    synthetic += ["demand"] * (demand == "synthetic")
     return [f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured."] if synthetic else []
 
 
@@ -60,11 +69,12 @@ def caveats(summary: Summary) -> list[str]:
 def assumptions(summary: Summary) -> dict[str, str]:
     scenario = summary["scenario"]
     topics = {
-        **_inputs(summary, "PTUs of 15 minutes"),
+        **_inputs(summary, "quarter-hours (PTUs)"),
         "Notes on the input": _some(summary["repairs"], "\n"),
         "Foresight": " ".join(summary["foresight"]) or "None. Every plan rests on forecasts made from the past.",
         "Price impact": _price_impact(scenario["market"]["copies"]),
         "Buildings": _buildings(scenario),
+        "Control": _control(scenario),
         "Tariff": _tariffs(scenario),
         "Balancing": _some([*map(_brp, scenario["brps"]), *map(_aggregator, scenario["aggregators"])], "\n"),
         "Grid": _grid(summary),
@@ -90,17 +100,21 @@ def planning_assumptions(summary: Summary) -> dict[str, str]:
 
 def sizing_assumptions(summary: Summary, measures: Mapping[str, str]) -> dict[str, str]:
     tariff = {"Tariff": _tariffs(summary["scenario"])}
-    return {**_inputs(summary, "PTUs of 15 minutes"), **tariff, **measures, "Software": _software(summary)}
+    return {**_inputs(summary, "quarter-hours (PTUs)"), **tariff, **measures, "Software": _software(summary)}
 
 
 def changed_keys(first: Summary, other: Summary) -> str:
     """The keys in which one scenario differs from another."""
     before, after = _dotted(first), _dotted(other)
     keys = [key for key in after if key not in ("name", "description") and after[key] != before.get(key)]
-    lines = [f"{key}: {after[key]}, against {before[key]}" for key in keys if key in before]
-    lines += [
-        f"{words} {entry}" for words, entry in (*_only_in("adds", after, before), *_only_in("lacks", before, after))
+    lines = [
+        f"{capitalised(dotted_words(key)[0])}: {amount_words(key, after[key])}, "
+        f"against {amount_words(key, before[key])}."
+        for key in keys
+        if key in before
     ]
+    differing = (*_only_in("Adds", after, before), *_only_in("Lacks", before, after))
+    lines += [f"{verb} {dotted_words(key)[0]}." for verb, key in differing]
     return _some(lines, "\n") or "The same scenario."
 
 
@@ -115,7 +129,7 @@ def _dotted(value: Any, key: str = "") -> dict[str, Any]:
         }
     if value and key.endswith(".file"):
         return {key: ", ".join(_file_names(value))}
-    return {key: "not set" if value is None or value == [] else value}
+    return {key: None if value == [] else value}
 
 
 def _only_in(words: str, one: Summary, another: Summary) -> list[tuple[str, str]]:
@@ -128,7 +142,8 @@ def _inputs(summary: Summary, steps: str) -> dict[str, str]:
     series = {
         words.capitalize(): _source(summary, name) for name, words in _SERIES.items() if name in summary["sources"]
     }
-    return {"Period": times, **series}
+    meters = {"Meter values": f"From {_some(files, ', ')}."} if (files := _meter_files(scenario)) else {}
+    return {"Period": times, **series, **meters}
 
 
 def _software(summary: Summary) -> str:
@@ -137,9 +152,31 @@ def _software(summary: Summary) -> str:
 
 def _demand_source(summary: Summary) -> str:
     entries = [entry for entry in summary["scenario"]["buildings"] if entry["count"]]
-    if all(asset.get("meter", True) for entry in entries for asset in entry["assets"]):
+    if all(asset.get("meter", True) for entry in entries for asset in entry["assets"] if asset["share"]):
         return "metered"
-    return "partly metered" if summary["sources"]["metered_loads"] else "synthetic"
+    return "partly metered" if _meter_files(summary["scenario"]) else "synthetic"
+
+
+def _modelled_demand(scenario: Summary) -> list[str]:
+    return [
+        f"the {value_words(asset['type'])} of {entry['id']}"
+        for entry, asset in _present_assets(scenario)
+        if not asset.get("meter", True)
+    ]
+
+
+def _meter_files(scenario: Summary) -> list[str]:
+    meters = [asset["meter"] for _, asset in _present_assets(scenario) if asset.get("meter")]
+    return list(dict.fromkeys(name for meter in meters for name in _file_names(meter["file"])))
+
+
+def _present_assets(scenario: Summary) -> list[tuple[Summary, Summary]]:
+    entries = [entry for entry in scenario["buildings"] if entry["count"]]
+    return [(entry, asset) for entry in entries for asset in entry["assets"] if asset["share"]]
+
+
+def _listed(parts: list[str]) -> str:
+    return ", ".join(parts[:3]) + f" and {len(parts) - 3:,} more" * (len(parts) > 3)
 
 
 def _source(summary: Summary, name: str) -> str:
@@ -154,7 +191,21 @@ def _file_names(files: str | list[str]) -> list[str]:
 
 
 def _buildings(scenario: Summary) -> str:
-    return _some([_building(entry, scenario) for entry in scenario["buildings"] if entry["count"]], "\n")
+    return _some([_building(entry) for entry in scenario["buildings"] if entry["count"]], "\n")
+
+
+def _control(scenario: Summary) -> str:
+    by_control: dict[str, list[str]] = {}
+    for entry in scenario["buildings"]:
+        if entry["count"]:
+            control = entry["control"] or scenario["control"]
+            # Before buildings could react, which brought `caution`, an optimised one followed its plan.
+            control = "follow_plan" if control == "optimised" and "caution" not in scenario else control
+            by_control.setdefault(control, []).append(entry["id"])
+    return "\n".join(
+        f"{'Each building' if len(by_control) == 1 else f'{_listed(names)}:'} {CONTROLS[control]}. {_HOW[control]}"
+        for control, names in by_control.items()
+    )
 
 
 def _price_impact(copies: int) -> str:
@@ -163,13 +214,12 @@ def _price_impact(copies: int) -> str:
     return f"Prices move with {counted(copies, 'such feeder')}. All figures are for one feeder."
 
 
-def _building(entry: Summary, scenario: Summary) -> str:
+def _building(entry: Summary) -> str:
     assets = ", ".join(_held_assets(entry["assets"])) or "no assets"
     parts = [
-        f"{entry['id']} ({entry['count']:,}): {assets}",
+        f"{entry['id']}: {assets}" if entry["count"] == 1 else f"{entry['id']}, {entry['count']:,} buildings: {assets}",
         f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] else "",
         f"sizes vary by up to {entry['spread']:.0%}" if entry["spread"] else "",
-        "run by simple rules" if (entry["control"] or scenario["control"]) == "rule_based" else "",
     ]
     return "; ".join(filter(None, parts)) + "."
 
@@ -177,18 +227,28 @@ def _building(entry: Summary, scenario: Summary) -> str:
 def asset_size(asset: Summary) -> str:
     """Its main sizes, such as "10 kWh / 5 kW", or nothing."""
     sizes = {unit: asset[key] for key, unit in _SIZES.items() if isinstance(asset.get(key), int | float) and asset[key]}
-    return " / ".join(f"{round(size, 0 if size >= 100 else 2):,.10g} {unit}" for unit, size in sizes.items())
+    size = " / ".join(f"{round(size, 0 if size >= 100 else 2):,.10g} {unit}" for unit, size in sizes.items())
+    return f"{counted(asset['cars'], 'vehicle')} of {size}" if asset.get("cars", 1) != 1 else size
+
+
+def asset_name(asset: Summary) -> str:
+    """Its own name if it was given one, and else its type in words."""
+    if asset["id"] != asset["type"]:
+        return str(asset["id"]).replace("_", " ")
+    return "electric vehicle" if asset.get("cars") == 1 else value_words(asset["type"])
 
 
 def _held_assets(assets: list[Summary]) -> list[str]:
     """Those that some copy can have, and which copies."""
     held: dict[str, str] = {}
+    names = {asset["id"]: asset_name(asset) for asset in assets}
     for asset in assets:
         if asset["share"] and (asset["only_with"] is None or asset["only_with"] in held):
-            among = [f"with {asset['only_with']}"] * (asset["only_with"] in held)
-            among += [f"without {asset['unless']}"] * (asset["unless"] in held)
+            among = [f"with {names.get(asset['only_with'])}"] * (asset["only_with"] in held)
+            among += [f"without {names.get(asset['unless'])}"] * (asset["unless"] in held)
             where = [f"{asset['share']:.0%}"] * (asset["share"] < 1) + [f"those {' and '.join(among)}"] * bool(among)
-            name = f"{asset['id']} {asset_size(asset)}".rstrip()
+            size = "measured" if asset.get("meter") else asset_size(asset)
+            name = f"{names[asset['id']]} ({size})" if size else names[asset["id"]]
             held[asset["id"]] = f"{name} in {' of '.join(where)}" if where else name
     return list(held.values())
 
@@ -219,8 +279,9 @@ def _tariff(tariff: Summary) -> str:
 
 def _brp(brp: Summary) -> str:
     if (strategy := name_of(brp["balancing"])) == "none":
-        return f"BRP {brp['id']}: no balancing."
-    return f"BRP {brp['id']}: {strategy.replace('_', '-')} balancing, keeps {brp['kept_share']:.0%} of the result."
+        return f"{party_name(brp['id'], 'brp')}: no balancing."
+    kept = f"keeps {brp['kept_share']:.0%} of the result"
+    return f"{party_name(brp['id'], 'brp')}: {value_words(strategy)} balancing, {kept}."
 
 
 def _aggregator(aggregator: Summary) -> str:
@@ -233,7 +294,7 @@ def _aggregator(aggregator: Summary) -> str:
         f"sells {number(aggregator['fcr_kw'])} kW of FCR" if aggregator["fcr_kw"] else "",
         f"keeps {aggregator['kept_share']:.0%} of what flexibility earns",
     ]
-    return f"Aggregator {aggregator['id']}: {', '.join(filter(None, traits))}."
+    return f"{party_name(aggregator['id'], 'aggregator')}: {', '.join(filter(None, traits))}."
 
 
 def _grid(summary: Summary) -> str:

@@ -70,6 +70,8 @@ class Chart(Block):
     keys: tuple[Key, ...]
     scales: tuple[Scale, ...]
     wide: bool
+    phone_svg: Markup | None = None
+    """The same chart, drawn narrow, so that its text stays readable on a phone."""
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, Literal
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, Literal, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
@@ -36,11 +38,11 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
     "#f0e442",
 )
 INK, GREY = "#1d2733", "#8a94a0"
-WIDE_PX, HALF_PX = 1040, 520
+WIDE_PX, HALF_PX, PHONE_PX = 1040, 520, 360
+Arguments = ParamSpec("Arguments")
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
-    "svg.hashsalt": "market-sim",
     "svg.image_inline": True,
     "text.parse_math": False,
     "text.usetex": False,
@@ -60,6 +62,33 @@ _STYLE: dict[Any, Any] = {
 }
 # Matplotlib's settings and font cache are global, and each browser tab draws in a thread of its own.
 _DRAWING = threading.RLock()
+_for_phone: ContextVar[bool | None] = ContextVar("for_phone", default=None)
+
+
+@contextmanager
+def screen(is_phone: bool) -> Iterator[None]:
+    """Charts are drawn for this screen alone. The app knows its screen, and a report does not."""
+    token = _for_phone.set(is_phone)
+    try:
+        yield
+    finally:
+        _for_phone.reset(token)
+
+
+def on_phone() -> bool:
+    return bool(_for_phone.get())
+
+
+def for_each_screen(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
+    @wraps(draw)
+    def drawn(*arguments: Arguments.args, **options: Arguments.kwargs) -> Chart:
+        chart = draw(*arguments, **options)
+        if _for_phone.get() is not None:
+            return chart
+        with screen(is_phone=True):
+            return replace(chart, phone_svg=draw(*arguments, **options).svg)
+
+    return drawn
 
 
 @dataclass
@@ -73,7 +102,8 @@ class Canvas:
         figure, box = self.axes.figure, self.axes.get_position()
         self.axes.set_xlabel(x, va="bottom")
         self.axes.set_ylabel(y, va="top")
-        self.axes.xaxis.set_label_coords((box.x0 + box.x1) / 2, 3 / self.height, figure.transFigure)
+        middle = 0.5 if on_phone() else (box.x0 + box.x1) / 2
+        self.axes.xaxis.set_label_coords(middle, 3 / self.height, figure.transFigure)
         self.axes.yaxis.set_label_coords(3 / self.width, (box.y0 + box.y1) / 2, figure.transFigure)
 
     def number_axis(self, which: Literal["x", "y"], whole: bool = False) -> None:
@@ -83,7 +113,7 @@ class Canvas:
         axis.set_major_formatter(_Thousands())
 
     def time_axis(self, zone: Any) -> None:
-        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=self.width // 85 + 1)
+        locator = dates.AutoDateLocator(zone, minticks=2 if on_phone() else 3, maxticks=self.width // 85 + 1)
         formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
         starts = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
         self.axes.xaxis.set_major_locator(locator)
@@ -99,7 +129,9 @@ class Canvas:
         # A page holds many charts, and Matplotlib numbers the groups of each from 1.
         body = re.sub(r'<g id="[^"]*"', "<g", body)
         body = re.sub(r">\n +<", "><", body)
-        svg = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {} {}">').format(title, self.width, self.height)
+        box = self.axes.get_position()
+        opening = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {} {}" data-plot="{:.4f} {:.4f}">')
+        svg = opening.format(title, self.width, self.height, box.x0, box.x1)
         return Chart(title, svg + Markup(body), note, tuple(keys), tuple(scales), self.width >= WIDE_PX)
 
 
@@ -109,8 +141,10 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 @contextmanager
 def canvas(wide: bool, height: int, left: int = 72, bottom: int = 44, right: int = 20) -> Iterator[Canvas]:
     """Sizes are in pixels, at the width the chart has on a laptop."""
-    width = WIDE_PX if wide else HALF_PX
-    with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+    width = PHONE_PX if on_phone() else WIDE_PX if wide else HALF_PX
+    # A page hides some drawings, and one that shows must not share the id of a clip path with those.
+    style: dict[Any, Any] = _STYLE | {"svg.hashsalt": f"{width} {wide}"}
+    with _DRAWING, mpl.rc_context(style), warnings.catch_warnings():
         # The browser draws the text, so a letter that Matplotlib's font lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=(width / 72, height / 72), dpi=72, frameon=False)

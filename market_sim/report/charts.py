@@ -6,7 +6,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -16,13 +16,28 @@ from matplotlib.colors import Colormap, to_hex
 
 from market_sim.report import formats
 from market_sim.report.blocks import Chart, Key
-from market_sim.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, Canvas, canvas, colour_scale, date_numbers
+from market_sim.report.canvas import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    Canvas,
+    canvas,
+    colour_scale,
+    date_numbers,
+    for_each_screen,
+    on_phone,
+)
 
 MOST_POINTS = 3000
 MOST_CELL_LABELS = 150
 _LETTER_PX = 6.8
+_MARK = "#f6b99a"
 
 
+@for_each_screen
 def lines(
     frame: pd.DataFrame,
     title: str,
@@ -35,6 +50,7 @@ def lines(
     colours: Mapping[str, str] | None = None,
     bands: Mapping[str, tuple[Any, Any]] | None = None,
     levels: Mapping[str, float] | None = None,
+    marks: Mapping[str, Any] | None = None,
     note: str = "",
     wide: bool = True,
     height: int = 280,
@@ -42,7 +58,8 @@ def lines(
     """A line per column, against the index.
 
     With `steps`, a value holds until the next. `bands` maps a label to (low, high), and a band named like a
-    column takes its colour. `levels` maps a label to a horizontal line, such as a limit.
+    column takes its colour. `levels` maps a label to a horizontal line, such as a limit. `marks` maps a label
+    to a truth value for each row, such as whether a limit was broken, and shades the true ones.
     """
     names = list(dict.fromkeys([*frame.columns, *(bands or {})]))
     colour = dict(zip(names, cycle(COLOURS[:6]), strict=False)) | dict(colours or {})
@@ -58,7 +75,7 @@ def lines(
             width = 1.0 if len(at) > 400 and isinstance(frame.index, pd.DatetimeIndex) else 1.7
             on.axes.plot(*points, color=colour[name], ls="--" if is_dashed else "-", marker=marker, ms=5, lw=width)
             keys.append(Key(str(name), colour[name], "dashed" if is_dashed else "line"))
-        keys += _levels(on, levels or {})
+        keys += _levels(on, levels or {}) + _marks(on, at, marks or {})
         on.axes.margins(x=0.03 if markers else 0)
         if isinstance(frame.index, pd.DatetimeIndex) and len(at) > 1 and not markers:
             on.axes.set_xlim(at[0], step_edges(at)[-1] if steps else at[-1])
@@ -66,6 +83,7 @@ def lines(
         return on.finish(title, note, keys)
 
 
+@for_each_screen
 def bars(
     values: pd.Series | pd.DataFrame,
     title: str,
@@ -73,24 +91,27 @@ def bars(
     x: str,
     low: Any = None,
     high: Any = None,
+    better: Literal["higher", "lower"] | None = None,
     note: str = "",
     wide: bool = True,
 ) -> Chart:
     """A horizontal bar per row, with its value written beside it. A frame gives a group of bars per row.
 
-    `low` and `high`, shaped like `values`, add intervals. In a series, negative bars are orange.
+    `low` and `high`, shaped like `values`, add intervals. With `better`, a single series is green where it is a gain
+    or a saving, and red where it is a loss or a cost.
     """
     frame = values.to_frame() if isinstance(values, pd.Series) else values
     (rows, series), data = frame.shape, _finite(frame)
     ends = [data if end is None else _finite(pd.DataFrame(end)).reshape(data.shape) for end in (low, high)]
-    labels, left = _row_labels(frame.index, 44 if wide else 26)
+    labels, left = _row_labels(frame.index, 18 if on_phone() else 44 if wide else 26)
     row_px = max(17 * series + 9, 15 * max((label.count("\n") + 1 for label in labels), default=1) + 4)
     with canvas(wide, max(rows, 1) * row_px + 58, left=left) as on:
         thickness = 0.72 / max(series, 1)
         for column, colour in zip(range(series), cycle(COLOURS), strict=False):
             at = np.arange(rows) + (column - (series - 1) / 2) * thickness
             own, lows, highs = (array[:, column] for array in (data, *ends))
-            fills = [ORANGE if series == 1 and value < 0 else colour for value in own]
+            judged = [GREEN if (value > 0) == (better == "higher") else RED for value in own]
+            fills = judged if better and series == 1 else [colour]
             _bars(on, at, own, thickness, fills)
             if low is not None or high is not None:
                 on.axes.hlines(at, lows, highs, color=INK, lw=1.2)
@@ -102,6 +123,7 @@ def bars(
         return on.finish(title, note, keys if series > 1 else ())
 
 
+@for_each_screen
 def scatter(
     groups: Mapping[str, tuple[Any, Any]],
     title: str,
@@ -136,6 +158,7 @@ def scatter(
         return on.finish(title, note, keys)
 
 
+@for_each_screen
 def heat_map(
     frame: pd.DataFrame,
     title: str,
@@ -209,6 +232,20 @@ def _levels(on: Canvas, levels: Mapping[str, float]) -> list[Key]:
     return [Key(label, INK, "dashed") for label in levels if label]
 
 
+def _marks(on: Canvas, at: np.ndarray, marks: Mapping[str, Any]) -> list[Key]:
+    """The outline keeps a single PTU visible in a year."""
+    keys = []
+    for label, marked in marks.items():
+        changes = np.flatnonzero(np.diff(np.r_[0, np.asarray(marked, bool), 0]))
+        if len(changes):
+            spans = np.r_[at, step_edges(at)[-1]][changes].reshape(-1, 2)
+            boxes = [[(start, 0), (end, 0), (end, 1), (start, 1)] for start, end in spans]
+            shade = PolyCollection(boxes, color=_MARK, linewidths=1, zorder=0, transform=on.axes.get_xaxis_transform())
+            on.axes.add_collection(shade, autolim=False)
+            keys.append(Key(label, _MARK, "box"))
+    return keys
+
+
 def _points(at: np.ndarray, values: np.ndarray, steps: bool) -> tuple[np.ndarray, np.ndarray]:
     """A long series keeps the lowest and highest value of each stretch, so no peak is lost."""
     if len(at) > MOST_POINTS:
@@ -221,7 +258,7 @@ def _points(at: np.ndarray, values: np.ndarray, steps: bool) -> tuple[np.ndarray
 
 
 def _stretches(count: int) -> np.ndarray:
-    return np.linspace(0, count, MOST_POINTS // 2, endpoint=False).astype(int)
+    return np.linspace(0, count, MOST_POINTS // (8 if on_phone() else 2), endpoint=False).astype(int)
 
 
 def step_edges(at: np.ndarray) -> np.ndarray:
@@ -247,7 +284,7 @@ def _label(value: Any) -> str:
 
 def _row_labels(index: pd.Index, letters: int) -> tuple[list[str], int]:
     """Wrapped labels, and the margin that they need."""
-    wrap = textwrap.TextWrapper(letters, max_lines=3, placeholder="...").fill
+    wrap = textwrap.TextWrapper(letters, max_lines=6 if on_phone() else 3, placeholder="...").fill
     labels = ["\n".join(map(wrap, _label(name).split("\n"))) for name in index]
     longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
     return labels, int(longest * _LETTER_PX) + 24
@@ -283,7 +320,8 @@ def _write_values(on: Canvas, at: np.ndarray, values: np.ndarray, ends: np.ndarr
 
 def _bar_axes(on: Canvas, labels: list[str], extremes: np.ndarray, left: int) -> None:
     low, high = extremes[np.isfinite(extremes)].min(), extremes[np.isfinite(extremes)].max()
-    room = ((high - low) or 1.0) * 64 / max(on.width - left - 150, 64)
+    sides = int(low < 0) + int(high > 0 or low == 0)
+    room = ((high - low) or 1.0) * 58 / max(on.width - left - 20 - 58 * sides, 40)
     on.axes.set(xlim=(low - room * (low < 0), high + room * (high > 0 or low == 0)))
     on.axes.set(ylim=(max(len(labels), 1) - 0.5, -0.5))
     on.axes.set_yticks(range(len(labels)), labels)

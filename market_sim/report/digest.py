@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from market_sim.report.assumptions import synthetic_data
+from market_sim.report.assumptions import period, synthetic_data
 from market_sim.report.formats import counted, euros, number, percent
+from market_sim.report.words import capitalised, party_name, value_words
 from market_sim.results.study import Study
 
 AXES = {
@@ -24,7 +25,7 @@ _KPIS = {
     "peak_import_kw": "Peak import (kW)",
     "peak_export_kw": "Peak export (kW)",
     "overload_kwh": "Overload (kWh)",
-    "comfort_violation_kh": "Discomfort (Kh)",
+    "comfort_violation_kh": "Discomfort (K h)",
     "ev_shortfall_kwh": "Missing from EVs (kWh)",
     "co2_kg": "CO2 (kg)",
 }
@@ -33,7 +34,7 @@ _PARTY_COLUMNS = {
     "extra_wear_eur": "Extra wear (EUR)",
     "extra_stored_eur": "Extra stored (EUR)",
     "gain_after_wear_eur": "Net gain (EUR)",
-    "extra_comfort_violation_kh": "Extra discomfort (Kh)",
+    "extra_comfort_violation_kh": "Extra discomfort (K h)",
 }
 
 
@@ -84,7 +85,8 @@ def party_gains(study: Study, run: str) -> pd.DataFrame:
     own = parties[(parties["run"] == run) & parties["gain_eur"].notna()]
     groups = own[(own["role"] != "external") | (own["gain_eur"] != 0)].groupby("kind", sort=False)
     gains = groups[[name for name in _PARTY_COLUMNS if name in parties]].sum()
-    labels = [f"{kind} ({count})" if count > 1 else str(kind) for kind, count in groups.size().items()]
+    names = [party_name(str(kind), role) for kind, role in groups["role"].first().items()]
+    labels = [f"{name} ({count:,})" if count > 1 else name for name, count in zip(names, groups.size(), strict=True)]
     return gains.set_axis(pd.Index(labels, name="Party"))
 
 
@@ -133,7 +135,9 @@ def envelope_digest(study: Study) -> Digest:
     by_type = study["assets"].groupby("type")[list(columns)].sum() / len(feeder)
     tables = {
         "Mean band by kind of building": study["kinds"].groupby("kind")[list(columns)].mean().rename_axis("Kind"),
-        "Mean part of each type of asset": by_type[by_type.any(axis=1)].rename_axis("Asset"),
+        "Mean part of each type of asset": by_type[by_type.any(axis=1)]
+        .rename(index=lambda name: capitalised(value_words(name)))
+        .rename_axis("Asset"),
     }
     tables = {title: table.rename(columns=columns) for title, table in tables.items()}
     if len(holding):
@@ -163,5 +167,4 @@ def stochastic_digest(study: Study) -> Digest:
 
 def _digest(study: Study, title: str, answers: list[str], tables: dict[str, pd.DataFrame]) -> Digest:
     summary, caveats = study.summary, [*synthetic_data(study.summary), *study.summary["notes"]]
-    period = f"{counted(summary['scenario']['days'], 'day')} from {summary['scenario']['start']}"
-    return Digest(f"{title}: {summary['name']}", period, answers, tables, caveats)
+    return Digest(f"{title}: {summary['name']}", period(summary["scenario"]), answers, tables, caveats)

@@ -9,6 +9,19 @@ import pandas as pd
 MISSING = "\N{EN DASH}"
 _UNITS = {
     "_eur_per_mwh": "EUR/MWh",
+    "_eur_per_kwh": "EUR/kWh",
+    "_eur_per_kw_month": "EUR/kW a month",
+    "_eur_per_kva_year": "EUR/kVA a year",
+    "_eur_per_mw_h": "EUR/MW an hour",
+    "_eur_per_kw": "EUR/kW",
+    "_eur_per_kh": "EUR/K h",
+    "_eur_per_tonne": "EUR/tonne",
+    "_eur_per_year": "EUR a year",
+    "_kg_per_mwh": "kg/MWh",
+    "_kwh_per_k": "kWh/K",
+    "_kw_per_k": "kW/K",
+    "_m_per_s": "m/s",
+    "_w_per_m2": "W/m\N{SUPERSCRIPT TWO}",
     "_m3_per_h": "m\N{SUPERSCRIPT THREE}/h",
     "_kwh": "kWh",
     "_mwh": "MWh",
@@ -17,6 +30,15 @@ _UNITS = {
     "_eur": "EUR",
     "_kh": "K h",
     "_c": "\N{DEGREE SIGN}C",
+    "_kva": "kVA",
+    "_kv": "kV",
+    "_pu": "pu",
+    "_ohm": "ohm",
+    "_deg": "degrees",
+    "_m2": "m\N{SUPERSCRIPT TWO}",
+    "_m3": "m\N{SUPERSCRIPT THREE}",
+    "_m": "m",
+    "_years": "years",
 }
 
 
@@ -60,7 +82,9 @@ def words_and_unit(name: str) -> tuple[str, str]:
     >>> words_and_unit("shortage_eur_per_mwh"), words_and_unit("cop")
     (('shortage', 'EUR/MWh'), ('cop', ''))
     """
-    suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
+    # In `kw_per_kwh`, the ending is only a part of the unit.
+    fitting = (suffix for suffix in _UNITS if name.endswith(suffix) and not name.endswith(f"_per{suffix}"))
+    suffix = next(fitting, "")
     return name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
 
 

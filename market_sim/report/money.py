@@ -7,10 +7,9 @@ import pandas as pd
 
 from market_sim.report import charts
 from market_sim.report.blocks import Block, table
+from market_sim.report.words import ROLES, party_name
 
-ROLES = {"building": "Building", "aggregator": "Aggregator", "brp": "BRP", "dso": "DSO", "tso": "TSO"}
 MOST_BARS = 16
-_OUTSIDE = {"dso": "DSO", "tso": "TSO", "exchange": "Exchange", "state": "State", "gas_supplier": "Gas supplier"}
 _PLURALS = {"building": "buildings", "aggregator": "aggregators", "brp": "BRPs"}
 _CATEGORY_NAMES = {
     "day_ahead": "Day-ahead",
@@ -39,7 +38,7 @@ def by_party(summary: Mapping[str, Any]) -> pd.DataFrame:
     for party, own in summary["parties"].items():
         if own["role"] == "external" and not own["by_category_eur"]:
             continue
-        name = summary["buildings"][party]["kind"] if own["role"] == "building" else _OUTSIDE.get(party, party)
+        name = summary["buildings"][party]["kind"] if own["role"] == "building" else party_name(party, own["role"])
         start = {"Party": name, "Role": ROLES.get(own["role"], "Outside"), "Count": 0}
         row = rows.setdefault((name, own["role"]), start | dict.fromkeys([*_COLUMNS, "Net"], 0.0))
         for category, eur in own["by_category_eur"].items():
@@ -53,7 +52,7 @@ def flows(summary: Mapping[str, Any]) -> pd.Series:
     """Per category, the net amount that passes between the roles, largest first."""
     net: dict[str, dict[str, float]] = {}
     for party, own in summary["parties"].items():
-        side = _PLURALS.get(own["role"]) or _OUTSIDE.get(party, party)
+        side = _PLURALS.get(own["role"]) or party_name(party, own["role"])
         side = side if side.isupper() or side == "BRPs" else side.lower()
         for category, eur in own["by_category_eur"].items():
             sides = net.setdefault(category, {})
@@ -80,14 +79,7 @@ def _named(category: str) -> str:
 
 def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
     parties = by_party(summary)
-    labels = [
-        f"{name} ({count:,})"
-        if count > 1
-        else f"{name} ({role})"
-        if role in ("BRP", "Aggregator") and name != role.lower()
-        else name
-        for name, role, count in parties[["Party", "Role", "Count"]].itertuples(index=False)
-    ]
+    labels = [f"{name} ({count:,})" if count > 1 else name for name, count in parties[["Party", "Count"]].to_numpy()]
     net = pd.Series(parties["Net"].to_numpy(), labels)
     largest = net.abs().rank(method="first", ascending=False).to_numpy() <= MOST_BARS
     note = "" if largest.all() else f"The {MOST_BARS} largest amounts. The table has the others."
@@ -96,7 +88,9 @@ def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
         "Flexibility is congestion, reserves, the local market, and the gains from balancing that are passed on."
     )
     return [
-        charts.bars(net[largest], "Money per party", x="EUR received (+) or paid (-)", note=note, wide=False),
+        charts.bars(
+            net[largest], "Money per party", x="EUR received (+) or paid (-)", better="higher", note=note, wide=False
+        ),
         charts.bars(flows(summary), "Money flows, net per category", x="EUR", wide=False),
         table(parties, "EUR received (+) or paid (-)", explained, decimals=2),
     ]

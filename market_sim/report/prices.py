@@ -26,7 +26,7 @@ def price_blocks(run: Run) -> list[Block]:
     drawn = (
         replace(course(named, title, "EUR/MWh", PRICE_COLOURS, "Day-ahead"), note=PRICE_NOTE * is_short),
         charts.lines(duration_curve(named), "Price-duration curves", steps=True, wide=False, height=220, **curve),
-        charts.bars(100 * shares.rename(STATES), "Regulation states", x="% of PTUs", wide=False),
+        charts.bars(100 * shares.rename(STATES), "Regulation states", x="% of quarter-hours", wide=False),
     )
     figures = named.agg(["mean", "min", "max"]).T.set_axis(["Mean", "Lowest", "Highest"], axis=1)
     figures["Hours below zero"] = (named < 0).sum() * PTU_H

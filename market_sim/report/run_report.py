@@ -43,7 +43,7 @@ def _period(scenario: dict[str, Any], times: pd.Index) -> str:
     end = times[-1] + pd.Timedelta(minutes=15)
     if (end.date() - times[0].date()).days >= scenario["days"]:
         return period(scenario)
-    return f"Unfinished: the first {counted(len(times), 'PTU')} of {period(scenario)}"
+    return f"Unfinished: the first {counted(len(times), 'quarter-hour')} of {period(scenario)}"
 
 
 def _buildings(section: Section, run: Run) -> None:

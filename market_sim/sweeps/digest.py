@@ -7,14 +7,14 @@ import pandas as pd
 from market_sim.report.assumptions import period
 from market_sim.report.digest import Digest, winner_and_loser
 from market_sim.report.formats import MISSING, counted, euros, number
+from market_sim.report.words import amount_words, capitalised, dotted_words, party_name
 from market_sim.results.study import Study
-from market_sim.sweeps.design import as_text
 
 HEADLINES = {
     "cost_eur": ("Cost", "EUR"),
     "peak_import_kw": ("Peak import", "kW"),
     "overload_kwh": ("Overload", "kWh"),
-    "comfort_violation_kh": ("Discomfort", "Kh"),
+    "comfort_violation_kh": ("Discomfort", "K h"),
     "ev_shortfall_kwh": ("Missing from EVs", "kWh"),
     "co2_kg": ("CO2", "kg"),
 }
@@ -46,7 +46,12 @@ def party_gains(study: Study) -> pd.DataFrame:
     """By case and party: the mean change in what it receives less pays, against the first case."""
     rows = study["differences"]
     gains = rows[rows["measure"].str.startswith("net_eur.")].pivot(index="case", columns="measure", values="mean")
-    return gains.rename(columns=lambda name: name.removeprefix("net_eur.").replace(".", " ", 1))
+    return gains.rename(columns=_party)
+
+
+def _party(measure_name: str) -> str:
+    role, _, party = measure_name.removeprefix("net_eur.").partition(".")
+    return party_name(party or role, role)
 
 
 def shown_cases(study: Study) -> list[int]:
@@ -55,30 +60,31 @@ def shown_cases(study: Study) -> list[int]:
 
 
 def short_names(study: Study) -> dict[str, str]:
-    """The end of each key: as many parts as tell the keys apart."""
-    keys = list(study.summary["cases"][0])
-    for length in range(1, 9):
-        names = {key: ".".join(key.split(".")[-length:]) for key in keys}
-        if len(set(names.values())) == len(keys):
-            return names
-    return {key: key for key in keys}
+    """Each key in words, without its owner where that tells the keys apart."""
+    full = {key: dotted_words(key)[0] for key in study.summary["cases"][0]}
+    short = {
+        key: words.partition(" of ")[0] if not words.startswith("number") else words for key, words in full.items()
+    }
+    return next((names for names in (short, full) if len(set(names.values())) == len(full)), {key: key for key in full})
 
 
-def label(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return "default" if value is None else value if isinstance(value, str) else as_text(value)
+def label(key: str, value: Any) -> str:
+    if value is None:
+        return "default"
+    return amount_words(key, float(f"{value:.6g}") if isinstance(value, float) else value)
 
 
 def describe(study: Study, case: int) -> str:
     names, values = short_names(study), study.summary["cases"][case - 1]
-    return ", ".join(f"{names[key]} = {label(value)}" for key, value in values.items())
+    return ", ".join(f"{names[key]} {label(key, value)}" for key, value in values.items())
 
 
 def overview(study: Study) -> pd.DataFrame:
     cost, change = measure(study, "means", "cost_eur"), measure(study, "differences", "cost_eur")
     cases = study.summary["cases"]
-    columns: dict[str, Any] = {name: [label(own[key]) for own in cases] for key, name in short_names(study).items()}
+    columns: dict[str, Any] = {
+        capitalised(name): [label(key, own[key]) for own in cases] for key, name in short_names(study).items()
+    }
     if study.summary["failed"]:
         columns["Runs"] = cost["runs"]
     columns["Cost (EUR)"] = [_with_margin(row) for _, row in cost.iterrows()]

@@ -1,13 +1,17 @@
 """The page of a sweep."""
 
+from typing import Literal
+
 import pandas as pd
 
 from market_sim.report import charts
 from market_sim.report.formats import counted
 from market_sim.report.page import Page, Section
+from market_sim.report.words import capitalised, dotted_words
 from market_sim.results.study import Study
 from market_sim.sweeps.digest import (
     HEADLINES,
+    describe,
     label,
     measure,
     overview,
@@ -49,17 +53,20 @@ def _telling(study: Study) -> list[str]:
 
 
 def _labels(study: Study, cases: list[int]) -> list[str]:
-    values = study.summary["cases"]
-    return [f"{case}: {', '.join(map(label, values[case - 1].values())) or 'as given'}" for case in cases]
+    return [f"Case {case}: {describe(study, case) or 'as given'}" for case in cases]
+
+
+def _axis(key: str) -> str:
+    words, unit = dotted_words(key)
+    return capitalised(f"{words} ({unit})" if unit else words)
 
 
 def _bars(section: Section, study: Study, table: str, cases: list[int], title: str) -> None:
     for name in _telling(study):
         (words, unit), rows = HEADLINES[name], measure(study, table, name).reindex(cases)
-        means, note = rows["mean"].set_axis(_labels(study, cases)), ", ".join(short_names(study).values())
-        section.add(
-            charts.bars(means, title.format(words), x=unit, low=rows["low"], high=rows["high"], note=note, wide=False)
-        )
+        means = rows["mean"].set_axis(_labels(study, cases))
+        better: Literal["lower"] | None = "lower" if table == "differences" else None
+        section.add(charts.bars(means, title.format(words), x=unit, low=rows["low"], high=rows["high"], better=better))
 
 
 def _listed(section: Section, study: Study) -> None:
@@ -71,13 +78,13 @@ def _listed(section: Section, study: Study) -> None:
         _bars(section, study, "means", shown_cases(study), "{}")
         return
     names = short_names(study)
-    lines = [", ".join(f"{names[key]} = {label(case[key])}" for key in vary if key != along) for case in cases]
+    lines = [", ".join(f"{names[key]} {label(key, case[key])}" for key in vary if key != along) for case in cases]
     for name in _telling(study):
         (words, unit), rows = HEADLINES[name], measure(study, "means", name)
         rows = rows.assign(line=[line or words for line in lines]).drop_duplicates([along, "line"])
         mean, low, high = (rows.pivot(index=along, columns="line", values=part) for part in ("mean", "low", "high"))
         bands = {line: (low[line], high[line]) for line in mean if low[line].notna().any()}
-        section.add(charts.lines(mean, words, y=unit, x=names[along], markers=True, bands=bands, wide=False))
+        section.add(charts.lines(mean, words, y=unit, x=_axis(along), markers=True, bands=bands, wide=False))
 
 
 def _sampled(section: Section, study: Study) -> None:
@@ -85,7 +92,7 @@ def _sampled(section: Section, study: Study) -> None:
     cost = measure(study, "means", "cost_eur").dropna(subset="mean")
     for key in ranges:
         points = {"Cases": (cost[key], cost["mean"])}
-        section.add(charts.scatter(points, f"Cost against {names[key]}", x=names[key], y="EUR", wide=False))
+        section.add(charts.scatter(points, f"Cost against {names[key]}", x=_axis(key), y="EUR", wide=False))
     means = pd.DataFrame({HEADLINES[name][0]: measure(study, "means", name)["mean"] for name in _telling(study)})
     ranks = pd.concat([cost[list(ranges)], means], axis=1, join="inner").corr("spearman").loc[list(ranges), list(means)]
     note = "From -1, where the measure always falls as the key rises, to 1, where it always rises."
@@ -103,8 +110,14 @@ def _paired(section: Section, study: Study) -> None:
 
 def _design(study: Study) -> dict[str, str]:
     summary = study.summary
-    lists = [f"{key}: {', '.join(map(label, values))}" for key, values in summary["vary"].items()]
-    ranges = [f"{key}: Latin hypercube from {low:g} to {high:g}" for key, (low, high) in summary["ranges"].items()]
+    lists = [
+        f"{capitalised(dotted_words(key)[0])}: {', '.join(label(key, own) for own in values)}"
+        for key, values in summary["vary"].items()
+    ]
+    ranges = [
+        f"{_axis(key)}: a Latin hypercube sample from {low:g} to {high:g}"
+        for key, (low, high) in summary["ranges"].items()
+    ]
     seeds = f"{counted(len(summary['seeds']), 'seed')} from {summary['seeds'][0]}, the same in every case."
     return {
         "Varied": "\n".join([*lists, *ranges]) or "Only the seed.",

@@ -30,10 +30,12 @@ def comparison_page(study: Study, runs: Mapping[str, Run]) -> str:
 
     gains = pd.DataFrame({label: party_gains(study, label)["gain_after_wear_eur"] for label in others})
     money = page.section("Who gains")
-    money.add(charts.bars(gains, f'Gain of each party against "{baseline}", after battery wear', x="EUR"))
+    money.add(
+        charts.bars(gains, f'Gain of each party against "{baseline}", after battery wear', x="EUR", better="higher")
+    )
     if not (sources := _gain_by_category(runs)).empty:
         note = "For buildings, aggregators and BRPs together. What they pay each other cancels."
-        money.add(charts.bars(sources, "Where the gain comes from", x="EUR", note=note))
+        money.add(charts.bars(sources, "Where the gain comes from", x="EUR", better="higher", note=note))
     for title, table in found.tables.items():
         money.table(table, title)
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from market_sim.report.assumptions import sizing_assumptions, synthetic_data
+from market_sim.report.assumptions import period, sizing_assumptions, synthetic_data
 from market_sim.report.digest import Digest
 from market_sim.report.formats import counted, euros, number
+from market_sim.report.words import value_words
 from market_sim.results.study import Study
 from market_sim.scenario.sizing import SizingSettings
 from market_sim.studies.size.stepwise import FILLED
@@ -52,8 +53,8 @@ def size_digest(study: Study) -> Digest:
         "Payback is the investment over a year's saving on the bills, with no interest, upkeep or replacement.",
         *summary["notes"],
     ]
-    period = f"{counted(summary['scenario']['days'], 'day')} from {summary['scenario']['start']}"
-    return Digest(f"Sizing: {summary['building']} in {summary['name']}", period, answers, tables, caveats)
+    days = period(summary["scenario"])
+    return Digest(f"Sizing: {summary['building']} in {summary['name']}", days, answers, tables, caveats)
 
 
 def size_page(study: Study) -> str:
@@ -140,6 +141,7 @@ def _money(designs: pd.DataFrame) -> pd.DataFrame:
         "payback_low_years": "Payback, low (years)",
         "payback_high_years": "Payback, high (years)",
     }
+    designs = designs.assign(method=designs["method"].map(value_words))
     return designs.set_index(designs["design"].astype(str).rename("No."))[list(headings)].rename(columns=headings)
 
 
@@ -168,7 +170,11 @@ def _measure_charts(study: Study) -> list["Chart"]:
     bare = designs[designs["stage"].isin(["facades", "roof"]) & ~designs["insulated"]]
     panels = bare.drop_duplicates("method", keep="last")[["design", "method"]].merge(areas)
     by_method = panels.pivot_table("area_m2", "surface", "method", sort=False) if len(panels) else None
-    drawn = [] if by_method is None else [charts.bars(by_method, "Panel area by PV method", x="m2")]
+    drawn = (
+        []
+        if by_method is None
+        else [charts.bars(by_method.rename(columns=value_words), "Panel area by PV method", x="m2")]
+    )
     method = FILLED if (designs["method"] == FILLED).any() else "weather_days"
     own = designs[designs["method"] == method]
     for store in ("battery", "buffer"):
@@ -179,7 +185,7 @@ def _measure_charts(study: Study) -> list["Chart"]:
             sizes = pd.concat([without, own[own["stage"] == store]])
             curves = 100 * sizes.pivot(index=f"{store}_kwh", columns="insulated", values="self_sufficiency")
             curves = curves.rename(columns={False: "As it is", True: "Insulated"})
-            title, note = f"What a larger {store} gains", f"With the panels of the {method} method."
+            title, note = f"What a larger {store} gains", f"With the panels of the {value_words(method)} method."
             drawn.append(
                 charts.lines(curves, title, x="kWh", y="Self-sufficiency (%)", markers=True, note=note, wide=False)
             )

@@ -199,7 +199,7 @@ def test_downloads_hold_the_edited_scenario_and_the_run_so_far(page, tmp_path):
 
     scenario = load_scenario(tmp_path / "scenario.toml")
     assert scenario.buildings[0].assets[1].peak_kw == 3
-    assert "Unfinished: the first 2 PTUs" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Unfinished: the first 2 quarter-hours" in (tmp_path / "report.html").read_text("utf-8")
     names = {cell.value: cell.data_type for cell in openpyxl.load_workbook(tmp_path / "results.xlsx")["buildings"]["A"]}
     assert names[FORMULA] == names[SCRIPT] == "s"
     with zipfile.ZipFile(tmp_path / "results.zip") as archive:

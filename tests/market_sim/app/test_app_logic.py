@@ -172,7 +172,7 @@ def test_every_view_lever_and_the_report_work_for_a_preset(preset):
     html = every_view(live)
     assert html.count("<svg") >= 9
     assert "nan" not in Markup(html).striptags().lower().split()
-    assert "Unfinished: the first 1 PTU of 1 day" in run_page(live.result()).html()
+    assert "Unfinished: the first 1 quarter-hour of 1 day" in run_page(live.result()).html()
 
 
 def test_a_port_that_is_taken_is_bad_input():

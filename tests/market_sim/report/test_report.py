@@ -41,7 +41,7 @@ def test_a_report_opens_offline_and_shows_the_runs_figures(open_page, quay_run, 
     assert page.locator(f'[data-chart$="{worst:%d %b %Y, %H:%M}"]').count() == 1
     assert f"{feeder.max_loading.max():.0%} of 12 kVA" in page.locator("svg title", has_text="cable").text_content()
     for title in ("Load-duration curve", "Congestion by day and hour", "Day-ahead and imbalance prices"):
-        assert page.locator(f'[data-chart="{title}"] svg').bounding_box()["height"] > 100
+        assert page.locator(f'[data-chart="{title}"] svg:visible').bounding_box()["height"] > 100
     assert set(NAMES) <= set(page.locator('[data-chart="Money per party"] text').all_text_contents())
     assert set(NAMES) <= set(page.locator('[data-table="Each building"] td').all_text_contents())
 
@@ -100,7 +100,10 @@ def test_assumptions_name_only_assets_that_a_copy_can_have(quay):
         {"type": "load", "annual_kwh": 2500, "share": 0.2, "unless": "ev"},
     ]
     stated = assumptions(run(load_scenario(quay, {"days": 1, "buildings.=1+1.assets": assets})).summary)["Buildings"]
-    assert "=1+1 (1): ev 60 kWh / 11 kW in 50%, load 2,500 kWh a year in 20% of those without ev." in stated
+    assert (
+        "=1+1: electric vehicle (60 kWh / 11 kW) in 50%, "
+        "electricity use (2,500 kWh a year) in 20% of those without electric vehicle."
+    ) in stated
 
 
 def test_a_years_report_is_small(quay_run):

@@ -64,20 +64,16 @@ def test_the_report_is_the_same_from_scenarios_as_from_saved_runs(tmp_path):
         for name in ("simulated", "saved")
     )
     assert simulated == reopened
-    for words in ("The grid holds", "Comfort holds", "Load-duration", "at its highest loading", "that of state"):
+    for words in ("The grid holds", "Comfort holds", "Load-duration", "at its highest loading", "that of State"):
         assert words in simulated
-    assert "tariff.energy_tax_eur_per_mwh: 150.0, against 100.0" in simulated
+    assert "Tariff energy tax: 150 EUR/MWh, against 100 EUR/MWh" in simulated
     assert flows_of_the_feeder(saved[0].summary).sum() == approx(-saved[0].kpis["cost_eur"])
 
 
 def test_changed_keys_name_values_entries_and_files_without_their_folders():
     first = {"name": "a", "days": 1, "data": {"weather": None}, "buildings": [{"id": "home", "count": 1}]}
     other = first | {"name": "b", "days": 2, "buildings": [{"id": "shop", "count": 1}]}
-    assert changed_keys(first, other).splitlines() == [
-        "days: 2, against 1",
-        "adds buildings.shop",
-        "lacks buildings.home",
-    ]
+    assert changed_keys(first, other).splitlines() == ["Days: 2, against 1.", "Adds shop.", "Lacks home."]
     here, there = (first | {"data": {"weather": {"file": [file]}}} for file in ("/a/mild.csv", "/b/cold.csv"))
-    assert changed_keys(here, there) == "data.weather.file: cold.csv, against mild.csv"
+    assert changed_keys(here, there) == "Weather file: cold.csv, against mild.csv."
     assert changed_keys(first, first) == "The same scenario."

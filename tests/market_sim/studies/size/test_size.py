@@ -73,7 +73,7 @@ def test_the_command_reads_meters_writes_its_folder_and_keeps_it(meter, tmp_path
     arguments = ["size", "--electricity", electricity, "--heat", heat, "--out", str(tmp_path / "out")]
     arguments += ["--set", "sizing.facades.east.id=<b>$east$"]
     result = CliRunner().invoke(build_app(), arguments, catch_exceptions=False)
-    assert "3 days from 2023-04-03" in result.stdout and "redistributed" in result.stdout
+    assert "3 days, 3 April to 5 April 2023" in result.stdout and "redistributed" in result.stdout
     saved = ms.open_study(tmp_path / "out")
     assert json.loads((tmp_path / "out/summary.json").read_text())["format"] == 1
     assert saved["demand"]["heat_kw"].sum() / 4 == pytest.approx(28 / 3.6 * 1000)
