@@ -13,6 +13,7 @@ CASES = {
 }
 # With perfect forecasts and no balancing, the costs differ by the plans alone and not by luck in the imbalance market.
 PLANS_ALONE = {
+    "control": "follow_plan",
     "forecast": {"prices": "perfect", "weather": "perfect", "demand": "perfect"},
     "brps.*.balancing": "none",
     "brps.*.nomination": "forecast",

@@ -17,6 +17,8 @@ DAY_NIGHT_EUR_PER_MWH = [43.5 if 7 <= hour < 23 else 31.8 for hour in range(24)]
 PUMPS, WITH_COILS = ["heat_pump"], ["heat_pump", "electric_boiler"]
 
 STUDY = {
+    "control": "follow_plan",
+    "aggregators.community.loss_margin": 0,
     "forecast": {"prices": "perfect", "weather": "service", "irradiance_error": 0.4, "temperature_error_k": 0.5},
     "market.signal": "perfect",
     "brps.brp.nomination": "forecast",

@@ -3,15 +3,18 @@
 Buildings that react keep reserves that a plan does not show, and move their power to the hours that turn out cheapest.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from agents.arrays import Bools, Floats
 
 LIKE_DAYS = 8
-LEAST_DAYS = 3
+LEAST_DAYS = 2
 BLUR_PTUS = 13
 """The published prices move planned power by about this window."""
+_WEIGHTS = np.array(list(product(np.linspace(0, 1, 11), repeat=2)))
 
 
 def _pulls_kw(planned_kw: Floats, metered_before_kw: Floats) -> Floats:
@@ -24,21 +27,16 @@ def expected_departure_kw(
     planned_kw: Floats, is_working: bool, past_planned_kw: Floats, past_metered_kw: Floats, was_working: Bools
 ) -> Floats:
     """Per quarter of the clock. Both pulls get the weight that would have given the least imbalance so far."""
-    days = len(was_working)
-    if days < LEAST_DAYS:
-        return np.zeros(len(planned_kw))
 
     def like_days_kw(working: bool, before: int) -> Floats:
         return past_metered_kw[:before][was_working[:before] == working][-LIKE_DAYS:]
 
-    # A day is nominated before the one that precedes it has ended.
-    pulls = np.hstack([_pulls_kw(past_planned_kw[d], like_days_kw(was_working[d], max(d - 1, 0))) for d in range(days)])
-    errors_kw = (past_metered_kw - past_planned_kw).ravel()
-    weights, least_kw = np.ones(len(errors_kw)), 0.05 * np.abs(errors_kw).mean() + 1e-9
-    for _ in range(6):
-        # Least squares, weighted again and again, tends to the least absolute error.
-        products = (pulls * weights) @ pulls.T
-        ridge = (0.005 * np.trace(products) + 1e-9) * np.eye(2)
-        parts = np.linalg.solve(products + ridge, (pulls * weights) @ errors_kw)
-        weights = 1 / np.maximum(np.abs(errors_kw - parts @ pulls), least_kw)
-    return np.clip(parts, 0, 1) @ _pulls_kw(planned_kw, like_days_kw(is_working, days))
+    # A day is nominated before the one that precedes it has ended. One with no like day before it teaches nothing.
+    before_kw = {day: like_days_kw(was_working[day], day - 1) for day in range(1, len(was_working))}
+    days = [day for day, own_kw in before_kw.items() if len(own_kw)]
+    if len(days) < LEAST_DAYS:
+        return np.zeros(len(planned_kw))
+    pulls_kw = np.hstack([_pulls_kw(past_planned_kw[day], before_kw[day]) for day in days])
+    errors_kw = (past_metered_kw - past_planned_kw)[days].ravel()
+    best = _WEIGHTS[np.abs(errors_kw - _WEIGHTS @ pulls_kw).sum(axis=1).round(6).argmin()]
+    return best @ _pulls_kw(planned_kw, like_days_kw(is_working, len(was_working)))

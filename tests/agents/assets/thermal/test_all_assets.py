@@ -74,7 +74,8 @@ def test_every_carrier_balances_and_nothing_heats_while_it_cools(at_minus_500, c
     table = at_minus_500.table("assets")
     flows = table[[f"{carrier}_kwh" for carrier in THERMAL]].fillna(0)
     assert flows.groupby([table.time, table.building]).sum().abs().max(axis=None) < 1e-9
-    assert (flows[table.type == "heat_pump"].sum() < -1).all()
+    assert (flows.loc[table.type == "heat_pump", ["heat_kwh", "cooling_kwh"]].sum() < -1).all()
+    assert flows.hot_water_kwh.max() > 0.1
     assert ((flows.heat_kwh + flows.hot_water_kwh).abs() * flows.cooling_kwh.abs()).max() < 1e-9
 
 
