@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from agents.settings import Fraction, Id, NonNegative, Positive, Settings
 
-PRICE_FLOOR_EUR_PER_MWH = -500.0
+PRICE_FLOOR_EUR_PER_MWH = -600.0
 PRICE_CAP_EUR_PER_MWH = 4000.0
 Memory = Annotated[float, Field(gt=0, le=1000)]
 

@@ -22,7 +22,7 @@ def command(
     ],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     per_order: Annotated[bool, typer.Option("--per-order", help="Show what is accepted of each order.")] = False,
-    price_floor: Annotated[float, typer.Option(help="The lowest price, in EUR/MWh.")] = -500.0,
+    price_floor: Annotated[float, typer.Option(help="The lowest price, in EUR/MWh.")] = -600.0,
     price_cap: Annotated[float, typer.Option(help="The highest price, in EUR/MWh.")] = 4000.0,
 ) -> None:
     """Clear a day-ahead auction on a file of orders."""

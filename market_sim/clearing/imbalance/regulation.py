@@ -24,7 +24,10 @@ def regulation_state(balance_delta_mw: Sequence[float], upward: bool, downward: 
         return int(upward) - int(downward)
     changes = [after - before for before, after in pairwise(balance_delta_mw)]
     rises, falls = max(changes) > TOLERANCE_MW, min(changes) < -TOLERANCE_MW
-    return 2 if rises == falls else 1 if rises else -1
+    if rises or falls:
+        return 2 if rises and falls else 1 if rises else -1
+    # A constant delta meets the rule for both 1 and -1, so the larger direction decides.
+    return 1 if balance_delta_mw[0] >= 0 else -1
 
 
 def imbalance_prices(state: int, up: float, down: float, mid: float, incentive: float = 0.0) -> tuple[float, float]:

@@ -77,7 +77,7 @@ def test_the_price_limits_can_be_moved(clear):
         (f"{HEADER}\na,1,buy,1,\n", "line 2.*not a number"),
         (f"{HEADER}\na,1,buy,1,inf\n", "line 2.*not a number"),
         (f"{HEADER}\na,1,buy,1,4001\n", "line 2.*above the price cap"),
-        (f"{HEADER}\na,1,buy,1,-501\n", "line 2.*below the price floor"),
+        (f"{HEADER}\na,1,buy,1,-601\n", "line 2.*below the price floor"),
         (f"{HEADER}\na,,buy,1,5\n", "line 2.*names no period"),
         (f"{HEADER}\na,1.5,buy,1,5\n", "line 2.*not a whole number"),
         (f"{HEADER}\na,1,buy,1,5\nb,l,sell,1,5\n", "line 3.*not a number"),

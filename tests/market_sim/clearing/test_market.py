@@ -103,13 +103,13 @@ def test_orders_without_a_limit_are_filled_when_the_clocks_change(source, minute
 
 
 @pytest.mark.parametrize("copies", [0, 10**7])
-@pytest.mark.parametrize("price", [-500.0, -600.0, 4000.0])
+@pytest.mark.parametrize("price", [-600.0, -700.0, 4000.0])
 def test_orders_without_a_limit_are_filled_at_the_price_limits(price, copies):
     market = market_on("day-ahead file", files=(np.full(len(AUTUMN), price), None), copies=copies)
     volume = np.tile([0.05, -0.05], 48)
     (result,) = market.auction(0, [orders(0, volume)])
     assert result.programme_kwh == pytest.approx(1000 * volume)
-    assert set(result.price_eur_per_mwh) == ({min(price, -500), 4000} if copies else {price})
+    assert set(result.price_eur_per_mwh) == ({min(price, -600), 4000} if copies else {price})
 
 
 def test_prices_are_published_day_by_day_and_a_file_s_last_day_repeats():
@@ -291,7 +291,7 @@ def test_an_edited_country_clears_as_worked_by_hand():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"price_cap_eur_per_mwh": -500}, "must be below"),
+        ({"price_cap_eur_per_mwh": -600}, "must be below"),
         (
             {"country": {"fleet": [{"id": "a", "capacity_mw": 1, "lowest_eur_per_mwh": 2, "highest_eur_per_mwh": 1}]}},
             "below",
