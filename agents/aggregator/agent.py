@@ -130,6 +130,8 @@ class Aggregator(mesa.Agent):
             net_kw=planned_kw + self._overstated_kw,
             flexible_kw=at_bus @ flexible_kw[:, : self._steps],
             connection_kw=at_bus @ self.control_room.connection_kw,
+            later_net_kw=at_bus @ net_kw(self._plans)[:, self._steps :],
+            later_flexible_kw=at_bus @ flexible_kw[:, self._steps :],
         )
 
     def _offer(self, request: FlexRequest) -> FlexOffer:

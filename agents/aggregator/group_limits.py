@@ -59,15 +59,16 @@ class GroupLimits:
     def _ordered(
         self, orders: dict[int, FlexOrder] | dict[int, FlexRequest], ptus: slice, lower: str, upper: str
     ) -> list[Limits]:
-        """Each order holds on its own day. A standing one also holds its last PTU's range until the next order."""
+        """Each order holds on its own day. Until the next order, so does its room after midnight, or its contract."""
         parts = []
         for day, order in sorted(orders.items()):
-            own = self._timeline.ptus(day)
+            own, bounds_kw = self._timeline.ptus(day), np.array([getattr(order, lower), getattr(order, upper)])
             is_standing = isinstance(order, FlexOrder) and order.is_standing and day + 1 not in orders
-            step, length = np.arange(ptus.start, ptus.stop) - own.start, own.stop - own.start
+            if lower == "lower_kw" and not is_standing and day + 1 not in orders:
+                bounds_kw = np.concatenate([bounds_kw, [order.later_lower_kw, order.later_upper_kw]], axis=2)
+            step, length = np.arange(ptus.start, ptus.stop) - own.start, bounds_kw.shape[2]
             if own.stop > ptus.start and (applies := (step >= 0) & ((step < length) | is_standing)).any():
-                step = np.clip(step, 0, length - 1)
-                lower_kw = np.where(applies, getattr(order, lower)[:, step], -np.inf)
-                upper_kw = np.where(applies, getattr(order, upper)[:, step], np.inf)
+                lower_kw, upper_kw = bounds_kw[:, :, np.clip(step, 0, length - 1)]
+                lower_kw, upper_kw = np.where(applies, lower_kw, -np.inf), np.where(applies, upper_kw, np.inf)
                 parts.append(Limits(order.weights @ self.at_bus, lower_kw, upper_kw))
         return parts

@@ -13,9 +13,9 @@ from agents.dso.settings import DsoSettings
 from agents.flex.limits import Limits
 from agents.lp import Solver
 from agents.messages.base import BUILDINGS, EVERYONE, Post
-from agents.messages.congestion import DSO, FlexOrder, FlexSettlement, NetworkTariff, StandingOffer
+from agents.messages.congestion import DSO, NetworkTariff, StandingOffer
 from agents.messages.realtime import Dispatch, FlexQuery
-from agents.world.timeline import PTU_H, Timeline
+from agents.world.timeline import Timeline
 from grids import Feeder
 
 
@@ -77,23 +77,6 @@ class Dso(mesa.Agent):
         if self.settings.curtail:
             overload.curtail()
         self.post.send(Dispatch(sender=DSO, recipient=BUILDINGS, change_kw=overload.close()))
-
-    def settle(self, order: FlexOrder, metered_kw: Floats) -> FlexSettlement:
-        """Checks delivery on the meters, given as (the order's buses, PTUs so far)."""
-        steps = metered_kw.shape[1]
-        flow_kw, ordered_kw = order.weights @ metered_kw, order.ordered_kw[:steps]
-        beyond_kw = np.maximum(flow_kw - order.binding_upper_kw[:, :steps], order.binding_lower_kw[:, :steps] - flow_kw)
-        beyond_kw = beyond_kw.max(axis=0, initial=0.0)
-        shortfall_kwh = float(self.instrument.penalised_kw(beyond_kw, ordered_kw).sum() * PTU_H)
-        delivered = 1 - np.minimum(beyond_kw, ordered_kw) / np.maximum(ordered_kw, 1e-9)
-        return FlexSettlement(
-            sender=DSO,
-            recipient=order.recipient,
-            ordered_kwh=float(ordered_kw.sum() * PTU_H),
-            shortfall_kwh=shortfall_kwh,
-            payment_eur=float(order.value_eur[:steps] @ delivered),
-            penalty_eur=shortfall_kwh * self.settings.penalty_eur_per_mwh / 1000,
-        )
 
     def _note_markup(self, offer: StandingOffer) -> None:
         self._markup_eur_per_mwh[self._members[offer.sender]] = offer.markup_eur_per_mwh

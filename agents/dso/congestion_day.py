@@ -15,6 +15,7 @@ from agents.world.timeline import PTU_H
 from grids import Feeder
 
 NEGLIGIBLE_KW = 0.01
+Range = tuple[Floats, Floats]
 
 
 def state_purchase(weights: Floats, problem: Statement) -> None:
@@ -42,18 +43,25 @@ class Account:
             np.full_like(self.flow_kw, np.inf),
         )
         self.ordered_kw, self.value_eur = np.zeros((2, self.flow_kw.shape[1]))
+        self._change_kw, self._promised_kw = np.zeros((2, *prognosis.net_kw.shape))
 
     def update(self, prognosis: Prognosis) -> None:
-        self.flow_kw = self.weights @ prognosis.net_kw
+        self.net_kw, self.flow_kw = prognosis.net_kw, self.weights @ prognosis.net_kw
+        self.later_flow_kw = self.weights @ prognosis.later_net_kw
+        self.later_flexible_kw = self.weights @ (prognosis.later_flexible_kw + NEGLIGIBLE_KW)
         self.flexible_kw = self.weights @ (prognosis.flexible_kw + NEGLIGIBLE_KW)
         self.connection_kw = (self.weights @ prognosis.connection_kw)[:, None]
 
-    def request(self, lower_kw: Floats, upper_kw: Floats) -> FlexRequest:
-        return FlexRequest(**self._envelope(lower_kw, upper_kw))
+    def request(self, room: Range, later: Range) -> FlexRequest:
+        return FlexRequest(**self._envelope(*room, later))
 
-    def order(self, lower_kw: Floats, upper_kw: Floats, is_standing: bool = False) -> FlexOrder:
+    def order(self, room: Range, later: Range, targets: Range, is_standing: bool) -> FlexOrder:
         return FlexOrder(
-            **self._envelope(lower_kw, upper_kw),
+            **self._envelope(*room, later),
+            change_kw=self._change_kw,
+            promised_kw=self._promised_kw,
+            point_lower_kw=targets[0][self._rows],
+            point_upper_kw=targets[1][self._rows],
             binding_lower_kw=self.binding_lower_kw[self._rows],
             binding_upper_kw=self.binding_upper_kw[self._rows],
             ordered_kw=self.ordered_kw,
@@ -66,12 +74,19 @@ class Account:
         self.ordered_kw = self.ordered_kw + volume_kw
         self.value_eur = self.value_eur + volume_kw * PTU_H * price_eur_per_mwh / 1000
 
+    def take(self, change_kw: Floats, price_eur_per_mwh: float) -> None:
+        """Buys a part of its offer, given as (buses, PTUs)."""
+        self.net_kw, self.flow_kw = self.net_kw + change_kw, self.flow_kw + self.weights @ change_kw
+        self._change_kw = self._change_kw + change_kw
+        self._promised_kw = np.where(change_kw != 0, self.net_kw, self._promised_kw)
+        self.buy(np.abs(change_kw).sum(axis=0), price_eur_per_mwh)
+
     def bind(self, lower_kw: Floats, upper_kw: Floats, below: Bools | bool = True, above: Bools | bool = True) -> None:
         """Narrows the range that it must keep, where `below` and `above` say so."""
         self.binding_lower_kw = np.maximum(self.binding_lower_kw, np.where(below, lower_kw, -np.inf))
         self.binding_upper_kw = np.minimum(self.binding_upper_kw, np.where(above, upper_kw, np.inf))
 
-    def _envelope(self, lower_kw: Floats, upper_kw: Floats) -> dict:
+    def _envelope(self, lower_kw: Floats, upper_kw: Floats, later: Range) -> dict:
         upper_kw = np.minimum(upper_kw, self.binding_upper_kw)
         lower_kw = np.minimum(np.maximum(lower_kw, self.binding_lower_kw), upper_kw)
         return {
@@ -81,6 +96,8 @@ class Account:
             "weights": self.weights[self._rows],
             "lower_kw": lower_kw[self._rows],
             "upper_kw": upper_kw[self._rows],
+            "later_lower_kw": later[0][self._rows],
+            "later_upper_kw": later[1][self._rows],
         }
 
 
@@ -104,6 +121,7 @@ class CongestionDay:
             Account(own, points, limits.weights[:, [feeder.bus_index(bus) for bus in own.buses]])
             for own in self._prognoses()
         ]
+        self._targets = _unbounded(self.accounts[0].flow_kw)
 
     def collect_prognoses(self) -> None:
         """Anew, after orders have changed the plans."""
@@ -122,41 +140,56 @@ class CongestionDay:
     def request_offers(self) -> list[FlexOffer]:
         """Each aggregator is asked for the whole excess, so that they compete."""
         below_kw, above_kw = (np.minimum(room_kw, 0) for room_kw in self.room_kw())
-        ranges = zip(self.accounts, self._ranges(), strict=True)
-        return [self._post.ask(own.request(lower - below_kw, upper + above_kw)) for own, (lower, upper) in ranges]
+        return [
+            self._post.ask(own.request((lower_kw - below_kw, upper_kw + above_kw), later))
+            for own, (lower_kw, upper_kw), later in zip(
+                self.accounts, self._ranges(), self._later_ranges(), strict=True
+            )
+        ]
 
     def buy(self, offers: Sequence[FlexOffer], max_eur_per_mwh: float) -> None:
         """The cheapest parts of the offers that remove the violations. What is bought binds."""
         below_kw, above_kw = self.room_kw()
         bought_kw = self._cheapest(offers, max_eur_per_mwh)
         reliefs_kw = [account.weights @ own_kw for account, own_kw in zip(self.accounts, bought_kw, strict=True)]
-        for account, offer, own_kw, relief_kw in zip(self.accounts, offers, bought_kw, reliefs_kw, strict=True):
-            account.flow_kw = account.flow_kw + relief_kw
-            account.buy(np.abs(own_kw).sum(axis=0), offer.price_eur_per_mwh)
+        for account, offer, own_kw in zip(self.accounts, offers, bought_kw, strict=True):
+            account.take(own_kw, offer.price_eur_per_mwh)
+        flow_kw, lowest_kw, highest_kw = sum(own.flow_kw for own in self.accounts), *self._targets
+        self._targets = (
+            np.where(below_kw < 0, np.minimum(flow_kw, self.limits.lower_kw[:, None]).clip(lowest_kw), lowest_kw),
+            np.where(
+                above_kw < 0, np.maximum(flow_kw, self.limits.upper_kw[:, None]).clip(None, highest_kw), highest_kw
+            ),
+        )
         for account, relief_kw, (lower_kw, upper_kw) in zip(self.accounts, reliefs_kw, self._ranges(), strict=True):
             account.bind(lower_kw, upper_kw, (below_kw < 0) & (relief_kw > 1e-6), (above_kw < 0) & (relief_kw < -1e-6))
 
-    def send_orders(self, standing: bool = False) -> None:
-        """Tells each aggregator what binds it, and its part of the free room.
+    def send_orders(self, standing: bool = False, free_range: bool = True) -> None:
+        """Tells each aggregator what binds it and, with `free_range`, to stay inside its part of the free room.
 
         A `standing` order is a contract: it gives all the room inside the binding range, also after the day.
         """
-        ranges = [(own.binding_lower_kw, own.binding_upper_kw) for own in self.accounts] if standing else self._ranges()
-        for account, (lower_kw, upper_kw) in zip(self.accounts, ranges, strict=True):
-            self._post.send(account.order(lower_kw, upper_kw, standing))
+        for own, room, later in zip(self.accounts, self._ranges(), self._later_ranges(), strict=True):
+            if standing or not free_range:
+                room, later = (own.binding_lower_kw, own.binding_upper_kw), _unbounded(own.later_flow_kw)
+            self._post.send(own.order(room, later, self._targets, standing))
 
     def _prognoses(self) -> list[Prognosis]:
         return [self._post.ask(PrognosisRequest(sender=DSO, recipient=own, day=self.day)) for own in self._aggregators]
 
-    def _ranges(self) -> list[tuple[Floats, Floats]]:
+    def _ranges(self) -> list[Range]:
+        return self._with_room([own.flow_kw for own in self.accounts], [own.flexible_kw for own in self.accounts])
+
+    def _later_ranges(self) -> list[Range]:
+        accounts = self.accounts
+        return self._with_room([own.later_flow_kw for own in accounts], [own.later_flexible_kw for own in accounts])
+
+    def _with_room(self, flows_kw: Sequence[Floats], flexible_kw: Sequence[Floats]) -> list[Range]:
         """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""
-        below_kw, above_kw = (np.clip(room_kw, 0, 10 * UNLIMITED_KW) for room_kw in self.room_kw())
-        all_flexible_kw = sum(account.flexible_kw for account in self.accounts)
-        parts = [account.flexible_kw / all_flexible_kw for account in self.accounts]
-        return [
-            (a.flow_kw - part * below_kw, a.flow_kw + part * above_kw)
-            for a, part in zip(self.accounts, parts, strict=True)
-        ]
+        flow_kw, all_flexible_kw = sum(flows_kw), sum(flexible_kw)
+        below_kw = np.clip(flow_kw - self.limits.lower_kw[:, None], 0, 10 * UNLIMITED_KW) / all_flexible_kw
+        above_kw = np.clip(self.limits.upper_kw[:, None] - flow_kw, 0, 10 * UNLIMITED_KW) / all_flexible_kw
+        return [(own - part * below_kw, own + part * above_kw) for own, part in zip(flows_kw, flexible_kw, strict=True)]
 
     def _cheapest(self, offers: Sequence[FlexOffer], max_eur_per_mwh: float) -> list[Floats]:
         weights = np.hstack([account.weights for account in self.accounts])
@@ -178,3 +211,7 @@ class CongestionDay:
             }
             bought_kw[:, step] = self._solver.solve(problem, numbers, self.date)["change_kw"]
         return np.split(bought_kw, np.cumsum(sizes)[:-1])
+
+
+def _unbounded(like: Floats) -> Range:
+    return np.full(like.shape, -np.inf), np.full(like.shape, np.inf)

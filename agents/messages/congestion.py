@@ -36,6 +36,9 @@ class Prognosis(Message):
     net_kw: Floats
     flexible_kw: Floats
     connection_kw: Floats
+    later_net_kw: Floats
+    later_flexible_kw: Floats
+    """Over the plan's look-ahead, from the next midnight on."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,6 +49,9 @@ class _Envelope(Message):
     weights: Floats
     lower_kw: Floats
     upper_kw: Floats
+    later_lower_kw: Floats
+    later_upper_kw: Floats
+    """The room after midnight, until the next day has its own order. Without it, relief would pile up there."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +75,12 @@ class FlexOrder(_Envelope):
     binding_upper_kw: Floats
     ordered_kw: Floats
     value_eur: Floats
+    change_kw: Floats
+    promised_kw: Floats
+    """(buses, PTUs): what was bought of its offers, and the prognosis with that change."""
+    point_lower_kw: Floats
+    point_upper_kw: Floats
+    """What the purchases were to bring the flow of all aggregators within. Infinite where nothing was bought."""
     is_standing: bool = False
     """Whether the last PTU's range also holds after the delivery day, as that of a contract does."""
 

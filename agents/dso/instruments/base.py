@@ -26,10 +26,6 @@ class CongestionInstrument(Strategy):
     def relieve(self, overload: Overload) -> None:
         """In a PTU in which a limit is about to be passed."""
 
-    def penalised_kw(self, beyond_kw: Floats, ordered_kw: Floats) -> Floats:
-        """Per PTU: how much of an aggregator's power beyond its binding range is a shortfall."""
-        return np.minimum(beyond_kw, ordered_kw)
-
     @property
     def acts_day_ahead(self) -> bool:
         return type(self).manage is not CongestionInstrument.manage

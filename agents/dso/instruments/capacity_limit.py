@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from agents.arrays import Floats
 from agents.dso.congestion_day import CongestionDay
+from agents.dso.flex_settlement import beyond_range_kw
 from agents.dso.instruments.base import CongestionInstrument
 from agents.flex.limits import UNLIMITED_KW
 from agents.settings import NonNegative, Settings
@@ -29,14 +29,9 @@ class CapacityLimit(CongestionInstrument, CapacityLimitKeys):
         for account in day.accounts:
             part = np.maximum(account.connection_kw / all_connections_kw, 1e-12)
             lower_kw, upper_kw = part * lowest_kw[:, None], part * highest_kw[:, None]
-            beyond_kw = np.maximum(account.flow_kw - upper_kw, lower_kw - account.flow_kw)
-            account.buy(beyond_kw.max(axis=0, initial=0.0), self.contract_eur_per_mwh)
+            account.buy(beyond_range_kw(account.weights, account.net_kw, lower_kw, upper_kw), self.contract_eur_per_mwh)
             account.bind(lower_kw, upper_kw)
         day.send_orders(standing=True)
-
-    def penalised_kw(self, beyond_kw: Floats, ordered_kw: Floats) -> Floats:
-        """A contract binds all day, and not only for what was bought."""
-        return beyond_kw
 
     def check(self, connection_kw: dict[str, float], aggregators: int) -> None:
         """One unlimited connection among limited ones would win its aggregator all capacity."""

@@ -16,6 +16,9 @@ class FlexMarketKeys(Settings):
     """Whether the flex market also buys within the PTU, against violations that no prognosis showed."""
     max_eur_per_mwh: NonNegative = 1000
     """The most it pays for a MWh of relief."""
+    free_range: bool = True
+    """Whether the flex market also holds each aggregator, unpaid, to a part of the room that the prognoses leave.
+    If false, only what the DSO buys binds, and it has to buy off any rebound too."""
 
 
 class FlexMarket(CongestionInstrument, FlexMarketKeys):
@@ -28,7 +31,7 @@ class FlexMarket(CongestionInstrument, FlexMarketKeys):
             offers = day.request_offers() if day.violated().any() else []
             if offers:
                 day.buy(offers, self.max_eur_per_mwh)
-            day.send_orders()
+            day.send_orders(free_range=self.free_range)
             if not any(offer.change_kw.any() for offer in offers):
                 break
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from agents.aggregator.agent import Aggregator
 from agents.arrays import Floats
+from agents.dso.flex_settlement import settle_orders
 from agents.messages.base import Message
+from agents.messages.congestion import FlexSettlement
 from agents.messages.market import EXCHANGE, BalancingResult
 from agents.world.timeline import PTU_H
 from market_sim.clearing.settlement.day_log import DayLog
@@ -37,13 +39,13 @@ class FlexBooks:
     ) -> None:
         self.parties, self.party, self.ledger, self.day = parties, party, ledger, day
         self._recovery_kw = recovery_kw
-        self._statements: list[Message] = []
         self._balanced: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
         """Per balancing party: the kWh that it moved, and the EUR that it gained."""
         self._day_ahead = day.day_ahead_eur_per_mwh[day.done]
 
     def book(self) -> list[Message]:
         """Returns what the parties are told of it."""
+        self._settlements = self._settle_orders()
         for aggregator in self.parties.aggregators:
             settings, members = aggregator.settings, self.parties.members[aggregator.id]
             gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
@@ -60,7 +62,7 @@ class FlexBooks:
             BalancingResult(sender=EXCHANGE, recipient=party, day=self.day.number, moved_kwh=kwh, gain_eur=eur)
             for party, (kwh, eur) in self._balanced.items()
         ]
-        return [*self._statements, *results]
+        return [*self._settlements.values(), *results]
 
     def _balancing(self, aggregator: Aggregator) -> Floats:
         moved_kw = balancing_kw(self.parties, aggregator, self.day)
@@ -140,16 +142,21 @@ class FlexBooks:
         self.ledger.book("fcr_capacity", self.party["tso"], self.party[aggregator.id], earned_eur.sum())
         return earned_eur
 
+    def _settle_orders(self) -> dict[str, FlexSettlement]:
+        dso, members = self.parties.dso, self.parties.members
+        # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
+        own_kw = (self.day.net_kw - dso.today.change_kw)[self.day.done].T
+        orders = [own.order for own in self.parties.aggregators if own.order is not None]
+        metered_kw = [a.limits.at_bus @ own_kw[members[a.id]] for a in self.parties.aggregators if a.order is not None]
+        return {own.recipient: own for own in settle_orders(orders, metered_kw, dso.settings.penalty_eur_per_mwh)}
+
     def _congestion(self, aggregator: Aggregator) -> Floats:
         dso, members, own = self.parties.dso, self.parties.members[aggregator.id], self.party[aggregator.id]
         gains_eur = dso.today.bought_eur[self.day.done, members].sum(axis=0)
         self.ledger.book("congestion", self.party[dso.id], own, gains_eur.sum())
         if aggregator.order is None:
             return gains_eur
-        # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
-        own_kw = self.day.net_kw[self.day.done, members] - dso.today.change_kw[self.day.done, members]
-        settlement = dso.settle(aggregator.order, aggregator.limits.at_bus @ own_kw.T)
-        self._statements.append(settlement)
+        settlement = self._settlements[aggregator.id]
         self.ledger.book("congestion", self.party[dso.id], own, settlement.payment_eur)
         self.ledger.book("congestion_penalty", own, self.party[dso.id], settlement.penalty_eur)
         return gains_eur + pro_rata(settlement.payment_eur - settlement.penalty_eur, aggregator.replanned_kwh)
