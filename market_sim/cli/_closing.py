@@ -1,4 +1,4 @@
-"""The table that ends a run: who gained and who paid, and whether the grid and comfort held."""
+"""The table that ends a run: whether it holds, who gained and who paid."""
 
 import pandas as pd
 from rich import box
@@ -8,7 +8,7 @@ from rich.text import Text
 
 from market_sim.cli._common import print_warnings
 from market_sim.report.assumptions import synthetic_data
-from market_sim.report.findings import is_rated
+from market_sim.report.findings import cost_answer, is_rated, verdict_answer
 from market_sim.results.run import Run
 
 _COLUMNS = {
@@ -22,6 +22,8 @@ def print_closing(run: Run) -> None:
     console, kpis, summary = Console(highlight=False, markup=False, emoji=False), run.kpis, run.summary
     scenario = summary["scenario"]
     console.print(f"\n{summary['name']}: {scenario['days']} days from {scenario['start']}", style="bold")
+    console.print(verdict_answer(summary), style="bold green" if run.holds else "bold red", soft_wrap=True)
+    console.print(cost_answer(summary), soft_wrap=True)
     console.print(_money(run))
     loading = (
         "{overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}" if is_rated(summary) else "no ratings"
@@ -33,13 +35,8 @@ def print_closing(run: Run) -> None:
         "Peak: {peak_import_kw:,.0f} kW import, {peak_export_kw:,.0f} kW export.",
         "Comfort: {comfort_violation_kh:,.1f} kelvin-hours outside the bands. Battery wear: {wear_eur:,.2f} EUR.",
     ]
-    breaches = {
-        "over_limit_kwh": "beyond an aggregator's limit",
-        "over_connection_kwh": "beyond a building's connection",
-        "curtailed_kwh": "curtailed by the DSO",
-        "ev_shortfall_kwh": "missing from EVs that left",
-    }
-    lines += [f"{kpis[name]:,.1f} kWh {words}." for name, words in breaches.items() if (kpis.get(name) or 0) >= 0.05]
+    if (kpis["curtailed_kwh"] or 0) >= 0.05:
+        lines.append("{curtailed_kwh:,.1f} kWh curtailed by the DSO.")
     notes = [line.format(**kpis) for line in lines]
     notes += [
         *synthetic_data(summary),

@@ -40,9 +40,10 @@ def print_study(digest: "Digest", folder: Path | None) -> None:
     # A cell that is cut in two misreads, so a table that cannot fit runs past the edge.
     console = Console(highlight=False, markup=False, emoji=False, width=1000)
     console.print(f"\n{digest.title}, {digest.period}\n", style="bold", soft_wrap=True)
+    console.print("\n".join([*digest.answers, ""]), soft_wrap=True)
     for title, frame in digest.tables.items():
         console.print(title, _table(frame))
-    lines = [*digest.answers, "", *digest.caveats, f"Results: {folder}", f"Report:  {folder}/report.html"]
+    lines = [*digest.caveats, f"Results: {folder}", f"Report:  {folder}/report.html"]
     console.print("\n".join(lines), soft_wrap=True)
 
 

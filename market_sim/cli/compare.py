@@ -30,7 +30,7 @@ def command(
 
     Options change the scenarios, and leave finished runs as they are.
     """
-    from market_sim.report.digest import compare_digest
+    from market_sim.studies.compare.digest import compare_digest
     from market_sim.studies.compare.study import compare, is_run_folder
 
     cases = cases or ["district"]

@@ -1,12 +1,16 @@
-"""The answer of a run, in sentences and key figures: who pays, whether the grid holds, whether comfort holds."""
+"""The answer of a run, in sentences and key figures: whether it holds, what was broken, and who pays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from agents.assets.base import UNIT_TYPES
 from agents.world.timeline import PTU_H
 from market_sim.report.blocks import Figure
 from market_sim.report.formats import counted, euros, number, percent
+from market_sim.results.verdict import BREACH_KINDS, Breach, breaches_of, by_kind
+from market_sim.results.viewpoint import Viewpoint
 
 Summary = Mapping[str, Any]
 NEGLIGIBLE = 0.05
@@ -18,7 +22,77 @@ _BREACHES = {
     "flex_shortfall_kwh": "of ordered flexibility was not delivered",
     "afrr_shortfall_kwh": "of called aFRR was not delivered",
 }
+_MOMENTS = {"worst_at": "Worst on", "first": "First", "last": "Last"}
 _OTHER_BANDS = {"tank_violation_kh": "Tanks are too cold", "refrigeration_violation_kh": "Cooled goods are too warm"}
+
+
+def verdict_answer(summary: Summary) -> str:
+    """The first sentence of every answer."""
+    if breaches := breaches_of(summary):
+        return f"Does not hold. {breach_sentences(by_kind(breaches), summary['scenario']['timezone'])}"
+    return "Holds: no limit, rating, voltage band, EV target or comfort band was broken."
+
+
+def breach_sentences(kinds: Sequence[Breach], timezone: str) -> str:
+    """One sentence for each entry of `by_kind`."""
+    return " ".join(_breach_sentence(breach, timezone) for breach in kinds)
+
+
+def breach_table(breaches: Sequence[Breach], timezone: str) -> pd.DataFrame:
+    rows = [
+        {
+            "What": BREACH_KINDS[own["what"]].words,
+            "Where": own["where"],
+            "Quarter-hours": own["ptus"],
+            "In all": _amount(own["amount"], own["unit"]),
+            "At worst": _amount(own["worst"], own["worst_unit"]),
+            **{words: _local(own[key], timezone) for key, words in _MOMENTS.items()},
+        }
+        for own in breaches
+        if own["where"] is not None
+    ]
+    return pd.DataFrame(rows)
+
+
+def _breach_sentence(breach: Breach, timezone: str) -> str:
+    words, amount = BREACH_KINDS[breach["what"]].words, _amount(breach["amount"], breach["unit"])
+    if breach["where"] is None:
+        return f"{words}." if breach["unit"] == "pu h" else f"{words}: {amount}."
+    places = f"{breach['places']:,} places, most at " * (breach["places"] > 1)
+    return (
+        f"{words} at {places}{breach['where']}: {f'{amount} in ' * (breach['unit'] != 'pu h')}"
+        f"{counted(breach['ptus'], 'quarter-hour')}, at worst by {_amount(breach['worst'], breach['worst_unit'])} "
+        f"on {_local(breach['worst_at'], timezone)}."
+    )
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{number(value, 4 if value < 0.01 else None)} {unit}"
+
+
+def _local(time: str, timezone: str) -> str:
+    return f"{pd.Timestamp(time).tz_convert(timezone):%a %d %b %Y %H:%M}"
+
+
+def cost_answer(summary: Summary) -> str:
+    view = Viewpoint.of(summary)
+    return cost_sentence(view, view.cost_eur(summary))
+
+
+def cost_sentence(view: Viewpoint, cost_eur: float) -> str:
+    noun = "cost" if cost_eur >= 0 else "gain"
+    return f"The {noun} for {view.words} is {euros(abs(cost_eur))}, with battery wear and without investment."
+
+
+def winner_and_loser(gain_eur: pd.Series) -> str:
+    """A saving is often another party's loss, so the answer names both ends."""
+    ends = {"gain": gain_eur.nlargest(1), "loss": -gain_eur.nsmallest(1)}
+    return "".join(
+        f" The largest {noun} is that of {party}: {euros(eur)}."
+        for noun, end in ends.items()
+        for party, eur in end.items()
+        if eur >= 0.005
+    )
 
 
 def money_answer(summary: Summary) -> str:
@@ -72,8 +146,9 @@ def comfort_answer(summary: Summary) -> str:
     if _counts(kpis, "comfort_violation_kh"):
         worst = max(buildings, key=lambda name: buildings[name]["comfort_violation_kh"])
         affected = sum(own["comfort_violation_kh"] > 0.005 for own in buildings.values())
+        verdict = "does not hold throughout" if _is_uncomfortable(summary) else "holds within the tolerance"
         sentences = [
-            f"Comfort does not hold throughout: {number(kpis['comfort_violation_kh'], 1)} kelvin-hours fall outside "
+            f"Comfort {verdict}: {number(kpis['comfort_violation_kh'], 1)} kelvin-hours fall outside "
             f"the temperature bands, in {counted(max(affected, 1), 'building')}. "
             f"The worst is {worst}, with {number(buildings[worst]['comfort_violation_kh'], 1)}."
         ]
@@ -103,9 +178,11 @@ def shortfalls(kpis: Mapping[str, Any]) -> dict[str, str]:
 
 
 def key_figures(summary: Summary) -> list[Figure]:
-    kpis = summary["kpis"]
+    kpis, view, broken = summary["kpis"], Viewpoint.of(summary), by_kind(breaches_of(summary))
+    what = "; ".join(BREACH_KINDS[own["what"]].words for own in broken) or "nothing was broken"
     figures = [
-        Figure("Total cost", euros(kpis["cost_eur"]), "buildings, aggregators and BRPs, with battery wear"),
+        Figure("Verdict", "Does not hold" if broken else "Holds", what, "bad" if broken else "good"),
+        Figure("Total cost", euros(view.cost_eur(summary)), f"for {view.words}, with battery wear"),
         Figure("Peak import", f"{number(kpis['peak_import_kw'])} kW", f"export {number(kpis['peak_export_kw'])} kW"),
     ]
     if is_rated(summary):
@@ -116,7 +193,7 @@ def key_figures(summary: Summary) -> list[Figure]:
         lowest, note = f"{kpis['min_voltage_pu']:.3f} pu", f"highest {kpis['max_voltage_pu']:.3f} pu"
         figures.append(Figure("Lowest voltage", lowest, note, "good" if _voltage_holds(kpis) else "bad"))
     if _reports(summary, "comfort_violation_kh"):
-        value, is_cold = f"{number(kpis['comfort_violation_kh'], 1)} K h", _counts(kpis, "comfort_violation_kh")
+        value, is_cold = f"{number(kpis['comfort_violation_kh'], 1)} K h", _is_uncomfortable(summary)
         figures.append(Figure("Discomfort", value, "kelvin-hours outside the bands", "bad" if is_cold else "good"))
     if kpis["self_consumption"] is not None:
         note = f"{percent(kpis['self_consumption'])} of generation used locally"
@@ -138,6 +215,10 @@ def _hours(ptus: int) -> str:
 
 def _counts(kpis: Mapping[str, Any], name: str) -> bool:
     return (kpis.get(name) or 0) >= NEGLIGIBLE
+
+
+def _is_uncomfortable(summary: Summary) -> bool:
+    return any(breach["what"] in ("too_cold", "too_warm") for breach in breaches_of(summary))
 
 
 def _voltage_holds(kpis: Mapping[str, Any]) -> bool:

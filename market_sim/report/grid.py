@@ -9,26 +9,78 @@ from market_sim.report import charts, findings
 from market_sim.report.blocks import Block, Chart, Table, table
 from market_sim.report.canvas import BLUE, GREY
 from market_sim.report.feeder_map import LOADING, LOADING_TOP, POWER, Moment, feeder_map
+from market_sim.report.formats import number
 from market_sim.report.series import course, day_by_hour, duration_curve, local_table
 from market_sim.results.run import Run
 
+MOST_GROUPS = 4
 POWER_AXIS = "kW, import (+) or export (-)"
 
 
 def grid_blocks(run: Run) -> list[Block]:
     power = local_table(run, "feeder", ["planned_kw", "net_kw"]).set_axis(["Planned the day before", "Metered"], axis=1)
     colours = {"Metered": BLUE, "Planned the day before": GREY}
+    levels = limit_levels(run.summary, power)
     return [
-        course(power, "Power of all buildings together", POWER_AXIS, colours, "Metered"),
-        load_duration(power, colours, wide=False),
+        course(power, "Power of all buildings together", POWER_AXIS, colours, "Metered", levels),
+        *_groups(run),
+        load_duration(power, colours, wide=False, levels=levels),
         congestion_map(run),
         *worst_moment(run),
     ]
 
 
-def load_duration(power_kw: pd.DataFrame, colours: dict[str, str] | None = None, wide: bool = True) -> Chart:
+def load_duration(
+    power_kw: pd.DataFrame,
+    colours: dict[str, str] | None = None,
+    wide: bool = True,
+    levels: dict[str, float] | None = None,
+) -> Chart:
     axes: dict[str, Any] = {"x": "Hours at or above this power", "y": POWER_AXIS, "wide": wide, "height": 300}
-    return charts.lines(duration_curve(power_kw), "Load-duration curve", steps=True, colours=colours, **axes)
+    curve = duration_curve(power_kw)
+    return charts.lines(curve, "Load-duration curve", steps=True, colours=colours, levels=levels, **axes)
+
+
+def limit_levels(summary: dict[str, Any], power_kw: pd.DataFrame) -> dict[str, float]:
+    """The fixed limits that all buildings are behind together. Those on export show only if they export."""
+    scenario, buildings = summary["scenario"], summary["buildings"].values()
+    levels: dict[str, float] = {}
+    for own in scenario["aggregators"]:
+        if all(building["aggregator"] == own["id"] for building in buildings):
+            levels |= _levels("Group limit", own["limit_kw"], own.get("export_limit_kw"), power_kw)
+    if len(buildings) == 1:
+        (entry,) = (entry for entry in scenario["buildings"] if entry["count"])
+        levels |= _levels("Connection", entry["connection_kw"], entry.get("export_kw"), power_kw)
+    branches = summary["feeder"]["branches"].values()
+    fed = {own["to_bus"] for own in branches}
+    heads = [own for own in branches if own["from_bus"] not in fed]
+    if len(heads) == 1 and heads[0]["rating_kva"] and all(building["bus"] in fed for building in buildings):
+        rating_kva, name = heads[0]["rating_kva"], "Transformer" if heads[0]["kind"] == "transformer" else "Cable"
+        levels |= _levels(f"{name} rating", rating_kva * scenario["grid"]["power_factor"], rating_kva, power_kw)
+    return levels
+
+
+def _levels(name: str, import_kw: Any, export_kw: Any, power_kw: pd.DataFrame) -> dict[str, float]:
+    levels, export_kw = {}, import_kw if export_kw is None else export_kw
+    if isinstance(import_kw, int | float):
+        levels[f"{name}, {number(import_kw)} kW"] = import_kw
+    if isinstance(export_kw, int | float) and power_kw.min(axis=None) <= -export_kw / 2:
+        levels[f"{name} on export, {number(export_kw)} kW"] = -export_kw
+    return levels
+
+
+def _groups(run: Run) -> list[Chart]:
+    """Each group that is behind a limit of its own."""
+    summary = run.summary
+    groups = {building["aggregator"] for building in summary["buildings"].values()}
+    limited = [own for own in summary["scenario"]["aggregators"] if own["id"] in groups and own["limit_kw"] is not None]
+    blocks = []
+    for own in limited[:MOST_GROUPS] if len(groups) > 1 and "aggregators" in run.table_names else []:
+        rows = run.table("aggregators", ["time", "net_kw"], aggregator=own["id"]).set_index("time").sort_index()
+        power = rows.tz_convert(summary["scenario"]["timezone"]).set_axis(["Metered"], axis=1)
+        levels = _levels("Group limit", own["limit_kw"], own.get("export_limit_kw"), power)
+        blocks.append(course(power, f"Power of {own['id']}", POWER_AXIS, {"Metered": BLUE}, "Metered", levels))
+    return blocks
 
 
 def worst_moment(run: Run) -> list[Chart | Table]:

@@ -33,15 +33,18 @@ def day_count(frame: pd.DataFrame) -> int:
     return round(len(frame) * PTU_H / 24)
 
 
-def course(frame: pd.DataFrame, title: str, y: str, colours: dict[str, str], main: str) -> Chart:
+def course(
+    frame: pd.DataFrame, title: str, y: str, colours: dict[str, str], main: str, levels: dict[str, float] | None = None
+) -> Chart:
     if day_count(frame) <= MOST_DAYS_IN_DETAIL:
-        return charts.lines(frame, title, y=y, steps=True, colours=colours)
+        return charts.lines(frame, title, y=y, steps=True, colours=colours, levels=levels)
     by_day, mean = frame[main].resample("D"), f"{main}, daily mean"
     return charts.lines(
         by_day.mean().to_frame(mean),
         title,
         y=y,
         steps=True,
+        levels=levels,
         bands={"Daily range": (by_day.min(), by_day.max())},
         colours=dict.fromkeys([mean, "Daily range"], colours[main]),
     )

@@ -13,6 +13,7 @@ import pyarrow.dataset as ds
 
 from market_sim.errors import InputError
 from market_sim.results.summary import FORMAT
+from market_sim.results.verdict import BREACH_FIELDS, breaches_of
 from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.schema import Scenario
 
@@ -52,6 +53,17 @@ class Run:
             raise InputError(f"{self.folder or 'this run'}: cannot read the table {name}: {cause}") from None
         as_text = [f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema]
         return table.cast(pa.schema(as_text)).to_pandas()
+
+    @property
+    def holds(self) -> bool:
+        """Whether no limit, voltage band, EV target or comfort band was broken."""
+        return not breaches_of(self.summary)
+
+    @property
+    def breaches(self) -> pd.DataFrame:
+        """One row for each kind of breach and place: when, and by how much."""
+        table = pd.DataFrame(breaches_of(self.summary), columns=BREACH_FIELDS)
+        return table.assign(**{name: pd.to_datetime(table[name], utc=True) for name in ("first", "last", "worst_at")})
 
     @property
     def kpis(self) -> dict[str, float | None]:

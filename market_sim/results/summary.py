@@ -7,6 +7,7 @@ from typing import Any
 
 from grids import Feeder
 from market_sim.results.totals import Totals
+from market_sim.results.verdict import verdict
 from market_sim.scenario.schema import Scenario
 from market_sim.simulation.inputs import Inputs
 
@@ -19,6 +20,7 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "name": setup.name,
+        **verdict(totals.breaches, inputs.timeline),
         "kpis": totals.kpis(),
         "sources": {
             "day_ahead": "synthetic" if setup.data.day_ahead is None else "published",

@@ -12,6 +12,7 @@ from market_sim.clearing.settlement.flex import afrr_shortfall_kw
 from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
 from market_sim.results.own_use import OwnUse
+from market_sim.results.verdict import Tally, tallied
 from market_sim.scenario.schema import Scenario
 from market_sim.simulation.population import Population
 
@@ -21,7 +22,7 @@ FEEDER_ROLES = ("building", "aggregator", "brp")
 
 
 class Totals:
-    persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading", "own_use")
+    persistent = ("net_eur", "sums", "highest", "by_building", "peak_kw", "peak_loading", "own_use", "breaches")
 
     def __init__(self, population: Population, scenario: Scenario) -> None:
         self.population, self.scenario = population, scenario
@@ -30,6 +31,7 @@ class Totals:
         self.own_use = astuple(OwnUse(level_kwh=opening_kwh))
         self.sums: dict[str, float] = {}
         self.highest: dict[str, float] = {}
+        self.breaches: Tally = {}
         self._asset_totals = sorted(
             {*ALWAYS_REPORTED, *(name for group in population.physics.groups for name in group.totals)}
         )
@@ -40,6 +42,7 @@ class Totals:
         """Makes new containers, so that a shallow copy can look ahead without changing this one."""
         net_kw, grid = outcome.day.net_kw[outcome.day.done], outcome.grid
         self.net_eur = self.net_eur + outcome.ledger.net_eur()
+        self.breaches = tallied(self.breaches, outcome, self.scenario.grid)
         day_sums = {**self._energy(outcome), **self._market(outcome), **self._grid(outcome)}
         self.sums = {name: self.sums.get(name, 0) + value for name, value in day_sums.items()}
         self.by_building = {

@@ -16,7 +16,7 @@ from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Tariff, Terms
 from agents.dso.settings import DsoSettings
 from agents.lp import SolverSettings
-from agents.settings import Fraction, Settings, Timezone
+from agents.settings import Fraction, Id, Settings, Timezone
 from agents.tso.settings import TsoSettings
 from agents.world.data_file import DataFile
 from agents.world.forecasts import ForecastSettings
@@ -24,6 +24,7 @@ from market_sim.clearing.settings import MarketSettings
 from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, Control, refuse_repeats
 from market_sim.scenario.grid import GridSettings
 from market_sim.scenario.keys import set_values
+from market_sim.scenario.point_of_view import DEFAULT_VIEW, refuse_unknown_parties
 from market_sim.scenario.problems import validated
 from market_sim.scenario.sizing import SizingSettings
 
@@ -94,6 +95,9 @@ class Scenario(Settings):
     days, divided by 1 - caution. At 1, a battery behind a limit stays full and never trades."""
     replan_hours: list[Annotated[float, Field(ge=0, lt=24, multiple_of=0.25)]] = Field(default=[0])
     """The hours of the clock at which optimised buildings plan again, from their real state."""
+    point_of_view: Annotated[list[Id], Field(min_length=1)] = Field(default=DEFAULT_VIEW)
+    """Whose cost the headlines give: `buildings`, `aggregators`, `brps`, `dso`, `tso`, `feeder` (the first three
+    together), the id of a building, aggregator or BRP, or a list of these."""
     location: Location | None = None
     """By default that of the weather file, or else De Bilt."""
     data: DataSettings = DataSettings()
@@ -132,6 +136,11 @@ class Scenario(Settings):
             raise ValueError(f'write the date as year-month-day, such as 2023-01-16, not "{value}"')
         return date.fromisoformat(value) if isinstance(value, str) else value
 
+    @field_validator("point_of_view", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
     @model_validator(mode="after")
     def _parties_fit_together(self) -> Self:
         count = sum(building.count for building in self.buildings)
@@ -143,6 +152,7 @@ class Scenario(Settings):
         refuse_repeats(names, "parties")
         if taken := sorted(STANDING_PARTIES.keys() & set(names)):
             raise ValueError(f'the id "{taken[0]}" is kept for a party that every run has')
+        refuse_unknown_parties(self.point_of_view, [*names, *(building.id for building in self.buildings)])
         for aggregator in self.aggregators:
             _refer(f"aggregators.{aggregator.id}.brp", aggregator.brp, brps)
         for building in self.buildings:

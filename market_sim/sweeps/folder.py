@@ -17,7 +17,7 @@ from market_sim.results.study import StudyFolder
 from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.schema import Scenario
 from market_sim.sweeps.design import Case, Design, as_text
-from market_sim.sweeps.job import Record, release
+from market_sim.sweeps.job import FINDINGS, Record, release
 from market_sim.sweeps.parcel import Parcel, map_paths, paths_in
 
 FORMAT = 1
@@ -55,7 +55,7 @@ class SweepFolder:
         for case, seed in self._design.runs():
             name = run_name(case.values, seed)
             record = _read(self.path / RUNS / f"{name}.json")
-            if record.get("status") == "ok" and {"measures", "caveats", "assumptions", "inputs"} <= record.keys():
+            if record.get("status") == "ok" and {*FINDINGS, "inputs"} <= record.keys():
                 if record["inputs"] != self._inputs(case):
                     files = ", ".join(map(str, paths_in(case.given)))
                     raise InputError(f"{self.path}: its runs were made with other contents of {files}. {_ADVICE}")

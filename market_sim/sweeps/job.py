@@ -14,11 +14,14 @@ from market_sim.errors import InputError
 from market_sim.model import MarketModel
 from market_sim.report.assumptions import assumptions, caveats
 from market_sim.results.summary import summarise, versions
+from market_sim.results.verdict import by_kind
+from market_sim.results.viewpoint import Viewpoint
 from market_sim.scenario.schema import STANDING_PARTIES
 from market_sim.sweeps.parcel import Places
 
 Record = dict[str, Any]
-"""What is kept of a run, as JSON: `status` and `error`, and if it is "ok", `measures`, `caveats` and `assumptions`."""
+"""What is kept of a run, as JSON: `status` and `error`, and if it is "ok", the `FINDINGS`."""
+FINDINGS = {"breaches", "measures", "caveats", "assumptions"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,8 @@ def _simulate(job: Job, places: Places) -> Record:
     return {
         "status": "ok",
         "error": None,
-        "measures": summary["kpis"] | _nets(summary),
+        "breaches": by_kind(summary["breaches"]),
+        "measures": {"own_cost_eur": Viewpoint.of(summary).cost_eur(summary)} | summary["kpis"] | _nets(summary),
         "caveats": caveats(summary),
         "assumptions": {topic: _as_given(text, places) for topic, text in assumptions(summary).items()},
     }

@@ -137,12 +137,18 @@ def _summary(design: Design, parcel: Parcel, records: Mapping[str, Record], reus
         "ranges": {key: list(ends) for key, ends in design.ranges.items()},
         "cases": [case.values for case in design.cases],
         "seeds": design.seeds,
+        "breaches": [_first_breaches(case, design.seeds, records) for case in design.cases],
         "confidence": CONFIDENCE,
         "caveats": list(dict.fromkeys(caveat for record in good for caveat in record["caveats"])),
         "assumptions": good[0]["assumptions"] if good else {},
         "scenario": design.base.model_dump(mode="json"),
         "checksums": parcel.checksums,
     }
+
+
+def _first_breaches(case: Case, seeds: list[int], records: Mapping[str, Record]) -> list[dict[str, Any]]:
+    """Those of the first seed with which the case does not hold."""
+    return next(filter(None, (records[run_name(case.values, seed)].get("breaches") for seed in seeds)), [])
 
 
 def _report(study: Study) -> str:

@@ -24,6 +24,9 @@ def sweep_tables(design: Design, records: Mapping[str, Record]) -> dict[str, pd.
     runs["seed"] = design.seeds * len(cases)
     runs["status"] = [row["status"] for row in rows]
     runs["error"] = pd.array([row["error"] for row in rows], dtype="string")
+    runs["holds"] = pd.array([not row["breaches"] if "breaches" in row else None for row in rows], dtype="boolean")
+    broken = [", ".join(own["what"] for own in row["breaches"]) if "breaches" in row else None for row in rows]
+    runs["breaches"] = pd.array(broken, dtype="string")
     values = measures.to_numpy().reshape(len(cases), len(design.seeds), measures.shape[1])
     return {
         "results": pd.concat([runs, measures], axis=1),

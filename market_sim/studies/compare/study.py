@@ -18,6 +18,8 @@ from market_sim.results.run import Run, open_run
 from market_sim.results.study import Progress, Study, StudyFolder, Ticker
 from market_sim.results.summary import summarise
 from market_sim.results.tables import day_tables
+from market_sim.results.verdict import breaches_of, by_kind
+from market_sim.results.viewpoint import Viewpoint
 from market_sim.scenario.loading import ScenarioLike, load_scenario
 from market_sim.scenario.presets import preset_files
 from market_sim.scenario.schema import Scenario
@@ -43,7 +45,8 @@ def compare(
         raise InputError("a comparison needs at least one scenario or run, and at least one worker")
     folder, loaded = StudyFolder(out, ("parties", "kpis"), overwrite, "compare"), [_load(case) for case in cases]
     if len(loaded) == 1:
-        loaded, names = _with_and_without_control(loaded[0]), names or ["rule-based", "optimised"]
+        loaded = _with_and_without_control(loaded[0])
+        names = names or [_control(_scenario(case)) for case in loaded]
     labels = _labels(cases, loaded, names)
     _refuse_other_periods(labels, [_scenario(case) for case in loaded])
     ticker = Ticker(progress)
@@ -52,8 +55,7 @@ def compare(
     ready = [case if isinstance(case, Run) else MarketModel(case, workers) for case in loaded]
     finished = [case if isinstance(case, Run) else _simulate(case, ticker) for case in ready]
     runs = {label: run.summary for label, run in zip(labels, finished, strict=True)}
-    kpis = pd.DataFrame([{"run": label, **own["kpis"]} for label, own in runs.items()])
-    tables = {"parties": _parties(runs), "kpis": kpis.astype(dict.fromkeys(kpis.columns[1:], float))}
+    tables = {"parties": _parties(runs), "kpis": _kpis(runs)}
 
     def page(study: Study) -> str:
         # Imported here, since charts are slow to load and a study that is not saved needs none.
@@ -89,12 +91,22 @@ def _with_and_without_control(case: Scenario | Run) -> list[Scenario | Run]:
     return [scenario.with_values({"control": "rule_based", "buildings.*.control": "rule_based", **no_reserve}), case]
 
 
+def _control(scenario: Scenario) -> str:
+    """The smartest control that any of its buildings has."""
+    specs = scenario.sites()
+    if any(spec.reacts for spec in specs):
+        return "optimised"
+    return "rule-based" if all(spec.rule_based for spec in specs) else "follow-plan"
+
+
 def _labels(cases: tuple[Any, ...], loaded: list[Scenario | Run], names: list[str] | None) -> list[str]:
     if names is not None:
         if len(set(names)) != len(names) or len(names) != len(loaded):
             raise InputError(f"give {len(loaded)} different names, one for each run, not {names}")
         return list(names)
     labels = [_scenario(case).name for case in loaded]
+    if len(set(labels)) == 1 and len(set(controls := [_control(_scenario(case)) for case in loaded])) == len(loaded):
+        return controls
     if len(set(labels)) < len(labels):
         labels = [str(c) if isinstance(c, str | Path) else label for c, label in zip(cases, labels, strict=True)]
     repeats = Counter(labels)
@@ -145,6 +157,21 @@ class _ForTheReport:
         return {name: pa.concat_tables(days) for name, days in parts.items()}
 
 
+def _kpis(runs: Mapping[str, Summary]) -> pd.DataFrame:
+    """All runs are seen from the first one's point of view."""
+    view, table = Viewpoint.of(next(iter(runs.values()))), pd.DataFrame([own["kpis"] for own in runs.values()])
+    cost_eur = np.array([view.cost_eur(own) for own in runs.values()])
+    stored_eur = np.array([view.stored_eur(own) for own in runs.values()]) * _values_stores(runs)
+    leading = {"run": list(runs), "holds": [not breaches_of(own) for own in runs.values()], "own_cost_eur": cost_eur}
+    leading["own_saving_eur"] = (cost_eur - stored_eur)[0] - (cost_eur - stored_eur)
+    return pd.concat([pd.DataFrame(leading), table.astype(float)], axis=1)
+
+
+def _values_stores(runs: Mapping[str, Summary]) -> bool:
+    """The first release did not value what was left in stores."""
+    return all("stored_eur" in summary["kpis"] for summary in runs.values())
+
+
 def _parties(runs: Mapping[str, Summary]) -> pd.DataFrame:
     """A party that the first run lacks has no gain. One that a later run lacks has no row."""
     rows = []
@@ -154,8 +181,7 @@ def _parties(runs: Mapping[str, Summary]) -> pd.DataFrame:
             names = {"run": label, "party": party, "role": own["role"], "kind": building.get("kind", party)}
             rows.append({**names, "net_eur": own["net_eur"], **{key: building.get(key, 0.0) for key in BESIDE_MONEY}})
     table = pd.DataFrame(rows)
-    if not all("stored_eur" in summary["kpis"] for summary in runs.values()):
-        # The first release did not value what was left in stores.
+    if not _values_stores(runs):
         table["stored_eur"] = 0.0
     figures = ["net_eur", *BESIDE_MONEY]
     first = table[table["run"] == next(iter(runs))].set_index("party")[figures]
@@ -180,8 +206,13 @@ def _summary(runs: Mapping[str, Summary]) -> Summary:
         "notes": list(dict.fromkeys(notes)),
         "sources": first["sources"] | dict.fromkeys(sorted(synthetic), "synthetic"),
         "scenario": first["scenario"],
-        "runs": {label: {"scenario": own["scenario"], "checksums": own["checksums"]} for label, own in runs.items()},
+        "runs": {label: _of_one_run(own) for label, own in runs.items()},
     }
+
+
+def _of_one_run(summary: Summary) -> Summary:
+    breaches = by_kind(breaches_of(summary))
+    return {"holds": not breaches, "breaches": breaches, **{key: summary[key] for key in ("scenario", "checksums")}}
 
 
 def _differences(first: Summary, other: Summary) -> list[str]:
