@@ -1,4 +1,4 @@
-from experiments import contracts, herding
+from experiments import contracts, control, herding
 
 
 def test_a_large_herd_erodes_the_profit_and_provokes_state_2():
@@ -10,3 +10,9 @@ def test_a_large_herd_erodes_the_profit_and_provokes_state_2():
 def test_both_contracts_save_over_the_rules():
     total = contracts.main(["--quick"]).loc["all"]
     assert max(total.shares_eur, total.direct_eur) < total.rule_based_eur
+
+
+def test_no_control_beats_hindsight_and_smart_control_does_not_lose_to_the_rule():
+    table = control.main(["--quick"])
+    assert (table.hindsight <= table[["rule", "follow_plan", "optimised"]].min(axis=1)).all()
+    assert (table.optimised <= table.rule + 0.01).all()
