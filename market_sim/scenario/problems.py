@@ -40,7 +40,11 @@ def validated(model: type[Model], data: dict[str, Any], origin: str, folder: Pat
 def _describe(problem: ErrorDetails, model: type[BaseModel], data: Any, origin: str, lines: dict[Place, int]) -> str:
     place = problem["loc"]
     line = next((lines[place[:end]] for end in range(len(place), 0, -1) if place[:end] in lines), None)
-    names, known = _follow(place, model, data)
+    return ": ".join(filter(None, [origin + (f", line {line}" if line else ""), *key_and_cause(problem, model, data)]))
+
+
+def key_and_cause(problem: ErrorDetails, model: type[BaseModel], data: Any) -> tuple[str, str]:
+    names, known = _follow(problem["loc"], model, data)
     if problem["type"] == "extra_forbidden":
         cause = f"unknown key{suggestion(names[-1], known) or '; the keys here are ' + ', '.join(known)}"
     elif problem["type"] == "missing":
@@ -52,7 +56,7 @@ def _describe(problem: ErrorDetails, model: type[BaseModel], data: Any, origin: 
         for pattern, words in _WORDS.items():
             cause = re.sub(pattern, words, cause)
         cause += f", not {problem['input']!r:.60}"
-    return ": ".join(filter(None, [origin + (f", line {line}" if line else ""), ".".join(names), cause]))
+    return ".".join(names), cause
 
 
 def _follow(place: Place, model: type[BaseModel] | None, data: Any) -> tuple[list[str], list[str]]:
