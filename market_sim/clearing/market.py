@@ -28,6 +28,7 @@ from agents.world.timeline import Timeline
 from market_sim.clearing.day_ahead.market import DayAheadMarket
 from market_sim.clearing.imbalance.background import Background, behind_published, modelled
 from market_sim.clearing.imbalance.regulation import Settled, settle
+from market_sim.clearing.imbalance.state_2 import with_state_2_share
 from market_sim.clearing.settings import MarketSettings
 from market_sim.errors import InputError
 
@@ -52,6 +53,11 @@ class Market:
         imbalance: pd.DataFrame | None,
         post: Post,
     ) -> None:
+        if imbalance is not None and settings.country.state_2_share is not None:
+            raise InputError(
+                "market.country.state_2_share is set, but published imbalance prices have their own states"
+            )
+        settings = with_state_2_share(settings)
         self.settings, self._timeline, self._seed, self._post = settings, timeline, seed, post
         self.day_ahead_source: Origin = "synthetic" if day_ahead is None else "published"
         self.imbalance_source: Origin = "synthetic" if imbalance is None else "published"

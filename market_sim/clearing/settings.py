@@ -113,6 +113,9 @@ class Country(Settings):
     """How much calm and restless hours differ: the standard deviation of the logarithm of the passing part's size."""
     imbalance_fast_minutes: Memory = 5
     """Correlation time of the passing part."""
+    state_2_share: Fraction | None = None
+    """The share of PTUs in regulation state 2, up to about 0.6. By default the keys above give 0.08, as in 2023.
+    Two prices applied in a fifth to two fifths of the PTUs of 2025 and 2026."""
 
     @model_validator(mode="after")
     def _lists_make_sense(self) -> Self:

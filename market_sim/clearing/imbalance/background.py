@@ -42,10 +42,10 @@ def modelled(country: Country, seed: int, first_minutes: Ints, day_ahead: Floats
     above = np.interp(step_ends_mw, ends_mw, [0, *(rung.up_eur_per_mwh for rung in country.ladder)])
     below = np.interp(step_ends_mw, ends_mw, [0, *(rung.down_eur_per_mwh for rung in country.ladder)])
     up, down = middle[:, None] + steepness[:, None] * above, middle[:, None] - steepness[:, None] * below
-    return Background(_imbalance_mw(country, seed, first_minutes), up, down, (up[:, 0] + down[:, 0]) / 2)
+    return Background(modelled_imbalance_mw(country, seed, first_minutes), up, down, (up[:, 0] + down[:, 0]) / 2)
 
 
-def _imbalance_mw(country: Country, seed: int, first_minutes: Ints) -> Floats:
+def modelled_imbalance_mw(country: Country, seed: int, first_minutes: Ints) -> Floats:
     minutes = (first_minutes[:, None] + np.arange(MINUTES_PER_PTU)).ravel()
     slow = red_noise(seed, "country/slow", minutes, country.imbalance_slow_minutes).reshape(-1, MINUTES_PER_PTU)
     fast = red_noise(seed, "country/fast", minutes, country.imbalance_fast_minutes).reshape(-1, MINUTES_PER_PTU)
