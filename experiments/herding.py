@@ -1,4 +1,4 @@
-"""How profit per feeder and the share of regulation state 2 change when more feeders balance alike."""
+"""How large a herd of balancing feeders stays profitable, with and without pulling back after losses."""
 
 import argparse
 
@@ -11,6 +11,7 @@ FEEDER = {
     "name": "100 kW of batteries",
     "start": "2023-03-01",
     "days": 61,
+    "control": "follow_plan",
     "output": {"assets": False},
     "buildings": [{"id": "site", "assets": [{"type": "battery", "capacity_kwh": 200, "power_kw": 100}]}],
 }
@@ -27,15 +28,17 @@ def main(arguments: list[str] | None = None) -> pd.DataFrame:
     scenario = scenario.with_values({"days": 3} if options.quick else {})
     rows = {}
     for copies in [COPIES[0], COPIES[-1]] if options.quick else COPIES:
-        trading, balancing = (
+        trading, balancing, cautious = (
             ms.run(scenario.with_values({"market.copies": copies, "brps.brp.balancing": strategy})).kpis
-            for strategy in ("none", "two_way")
+            for strategy in ("none", "two_way", "cautious")
         )
         rows[copies] = {
             "herd_mw": copies / 10,
             "day_ahead_only_eur": -trading["cost_eur"],
             "with_balancing_eur": -balancing["cost_eur"],
+            "cautious_eur": -cautious["cost_eur"],
             "state_2_percent": 100 * balancing["state_2_share"],
+            "cautious_state_2_percent": 100 * cautious["state_2_share"],
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("copies")
     prices = "published" if options.imbalance else "synthetic"

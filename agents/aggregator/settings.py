@@ -52,7 +52,8 @@ class AggregatorSettings(Balancing, Markup):
     kept_share: Fraction = 0.2
     """Its part of the gains and losses from balancing, reserves and the DSO."""
     offers: Choice = "cost_plus"
-    """The strategy for what it offers the DSO. `cost_plus` offers what its buildings can do, at cost plus markup."""
+    """The strategy for what it offers the DSO. `cost_plus` offers what its buildings can do, at cost plus markup.
+    `learning` finds its markup by trial, and `inflating` overstates its prognosis to be paid for relief."""
     forecast: ForecastSettings | None = None
     """The forecasts that its buildings plan on. By default those of its BRP."""
 
@@ -66,7 +67,9 @@ class AggregatorSettings(Balancing, Markup):
         if not self.independent and (name_of(self.balancing) != "none" or self.balancing_assets is not None):
             raise ValueError("only an independent aggregator balances: set independent = true, or set this on its BRP")
         if self.independent and BalancingStrategy.type_of(self.balancing).needs_programme:
-            raise ValueError('an independent aggregator has no programme, so its balancing is "none" or "two_way"')
+            raise ValueError(
+                'an independent aggregator has no programme, so its balancing is "none" or "two_way", or "cautious"'
+            )
         if self.kind == "local_market" and self.limit_kw is None:
             raise ValueError("a local market needs limit_kw")
         return self

@@ -9,7 +9,7 @@ from pydantic import ValidationInfo, field_validator
 from agents.arrays import Floats
 from agents.assets.base import AssetTypes
 from agents.messages.market import BalancingResult, ImbalanceSignal
-from agents.settings import NonNegative, Settings
+from agents.settings import Fraction, NonNegative, Settings
 from agents.strategy import Choice, Strategy
 
 
@@ -65,8 +65,8 @@ class Margin(Settings):
 class Balancing(Margin):
     balancing: Choice = "none"
     """The strategy for passive balancing. `none` never deviates, `one_way` cuts imbalance when that pays, `two_way`
-    also deepens it when that pays, `minimise` cuts it at any price, and `peak_shaving` keeps power inside the range of
-    the day's programme."""
+    also deepens it when that pays, `cautious` does so less after losses, `minimise` cuts it at any price, and
+    `peak_shaving` keeps power inside the range of the day's programme."""
     balancing_assets: AssetTypes = None
     """The asset types that deviate, and that deliver aFRR. By default all."""
 
@@ -133,6 +133,25 @@ class TwoWay(_WhenItPays):
         signal, (less_kw, more_kw) = position.signal, self.toward_zero_kw(position)
         further = self.paying_kw(position, signal.surplus_eur_per_mwh, signal.shortage_eur_per_mwh)
         return max(more_kw, further[1]) - max(less_kw, further[0])
+
+
+class Cautious(TwoWay):
+    """Moves a part of what `two_way` would. The part shrinks after a day that lost, and grows after one that gained."""
+
+    type: Literal["cautious"] = "cautious"  # type: ignore[assignment]
+    retreat: Fraction = 0.5
+    """A loss takes this much of the part away."""
+    advance: Fraction = 0.05
+    """A gain adds this to it. It is also the smallest part, so that it keeps trying."""
+
+    def change_kw(self, position: Position) -> float:
+        return super().change_kw(position) * float(self.memory.get("part", 1.0))
+
+    def learn(self, result: BalancingResult) -> None:
+        if result.moved_kwh:
+            part = self.memory.get("part", 1.0)
+            part = part * (1 - self.retreat) if result.gain_eur < 0 else part + self.advance
+            self.memory["part"] = min(max(part, self.advance), 1.0)
 
 
 def decided_kw(strategy: BalancingStrategy, position: Position) -> float:

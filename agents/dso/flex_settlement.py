@@ -32,7 +32,7 @@ def beyond_range_kw(weights: Floats, net_kw: Floats, lower_kw: Floats, upper_kw:
 
 
 def settle_orders(
-    orders: Sequence[FlexOrder], metered_kw: Sequence[Floats], penalty_eur_per_mwh: float
+    day: int, orders: Sequence[FlexOrder], metered_kw: Sequence[Floats], penalty_eur_per_mwh: float
 ) -> list[FlexSettlement]:
     """The meters are (the order's buses, PTUs so far)."""
     settlements = []
@@ -52,6 +52,7 @@ def settle_orders(
             FlexSettlement(
                 sender=DSO,
                 recipient=order.recipient,
+                day=day,
                 ordered_kwh=float(ordered_kw.sum() * PTU_H),
                 shortfall_kwh=shortfall_kwh,
                 payment_eur=float(order.value_eur[done] @ delivered),

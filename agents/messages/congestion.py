@@ -87,6 +87,7 @@ class FlexOrder(_Envelope):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FlexSettlement(Message):
+    day: int
     ordered_kwh: float
     shortfall_kwh: float
     payment_eur: float

@@ -148,7 +148,8 @@ class FlexBooks:
         own_kw = (self.day.net_kw - dso.today.change_kw)[self.day.done].T
         orders = [own.order for own in self.parties.aggregators if own.order is not None]
         metered_kw = [a.limits.at_bus @ own_kw[members[a.id]] for a in self.parties.aggregators if a.order is not None]
-        return {own.recipient: own for own in settle_orders(orders, metered_kw, dso.settings.penalty_eur_per_mwh)}
+        settlements = settle_orders(self.day.number, orders, metered_kw, dso.settings.penalty_eur_per_mwh)
+        return {own.recipient: own for own in settlements}
 
     def _congestion(self, aggregator: Aggregator) -> Floats:
         dso, members, own = self.parties.dso, self.parties.members[aggregator.id], self.party[aggregator.id]
