@@ -47,7 +47,8 @@ def plan_here(house: BuildingSpec, series: pd.DataFrame, days: int) -> np.ndarra
     """Import, export and discharge on the days that are carried out."""
     problem, solver, level_kwh, flows = house.problem(), Solver("house"), 0.0, []
     load_kw, sun, buy, sell = series.to_numpy().T
-    fixed = {"connection_kw": CONNECTION_KW, "share_lower_kw": -1e6, "share_upper_kw": 1e6}
+    fixed = {"share_lower_kw": -1e6, "share_upper_kw": 1e6}
+    fixed |= {"import_limit_kw": CONNECTION_KW, "export_limit_kw": CONNECTION_KW}
     fixed |= {"outside_share_eur_per_kwh": 1, "asset.pv.least_kw": 0, "asset.battery.power_kw": POWER_KW}
     fixed |= {"asset.battery.lowest_kwh": 0, "asset.battery.highest_kwh": CAPACITY_KWH}
     for day in range(days):

@@ -88,7 +88,7 @@ class Aggregator(mesa.Agent):
     def allot_reserves(self, now: int, caution: float) -> None:
         """Tells its buildings what the group's limits leave them from now on, and what they must keep in hand."""
         ptus, soon = slice(now, now + HORIZON_PTUS), slice(0, HORIZON_PTUS // 2)
-        prices = self.forecasts.prices(now, ptus)
+        prices, self.limits.now = self.forecasts.prices(now, ptus), now
         request = NeedsRequest(
             sender=self.id,
             recipient=BUILDINGS,
@@ -109,7 +109,7 @@ class Aggregator(mesa.Agent):
         self.post.send(StandingOffer(sender=self.id, recipient=DSO, markup_eur_per_mwh=markup))
 
     def _collect(self, now: int, ptus: slice) -> None:
-        self._ptus, self._prices = ptus, self.forecasts.prices(now, ptus)
+        self._ptus, self._prices, self.limits.now = ptus, self.forecasts.prices(now, ptus), now
         self._planned_eur_per_mwh[ptus], outlook = self._prices, self.forecasts.outlook(now, ptus)
         self.post.send(Briefing(sender=self.id, recipient=BUILDINGS, outlook=outlook))
         self.coordinator.when = self.timeline.date(outlook.day)

@@ -6,16 +6,20 @@ import numpy as np
 
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Floats
+from agents.assets.base import Environment
+from agents.flex.contracts import LimitSchedule
 from agents.flex.limits import Limits
 from agents.messages.congestion import FlexOrder, FlexRequest
-from agents.world.timeline import Timeline
 
 
 class GroupLimits:
     persistent = ("orders",)
 
-    def __init__(self, settings: AggregatorSettings, timeline: Timeline, bus_of_building: Sequence[str]) -> None:
-        self._settings, self._timeline, self._count = settings, timeline, len(bus_of_building)
+    def __init__(self, settings: AggregatorSettings, environment: Environment, bus_of_building: Sequence[str]) -> None:
+        self._settings, self._timeline, self._count = settings, environment.timeline, len(bus_of_building)
+        self.schedule = LimitSchedule(settings.rights, environment)
+        self.now = 0
+        """The PTU from which it looks ahead, which decides what has been announced."""
         self.buses = tuple(sorted(set(bus_of_building)))
         self.at_bus: Floats = np.array([[own == bus for own in bus_of_building] for bus in self.buses], dtype=float)
         self.orders: dict[int, FlexOrder] = {}
@@ -23,6 +27,7 @@ class GroupLimits:
 
     def begin_day(self, day: int) -> FlexOrder | None:
         """Returns today's order."""
+        self.now = self._timeline.ptus(day).start
         self.orders.pop(day - 1, None)
         return self.orders.get(day)
 
@@ -51,10 +56,10 @@ class GroupLimits:
         return Limits.joined(parts, self._count, ptus.stop - ptus.start)
 
     def _own(self, ptus: slice) -> list[Limits]:
-        if self._settings.limit_kw is None:
+        if not self.schedule.rights.is_limited:
             return []
-        limit_kw = np.full((1, ptus.stop - ptus.start), float(self._settings.limit_kw))
-        return [Limits(np.ones((1, self._count)), -limit_kw, limit_kw * (1 - self._settings.loss_margin))]
+        import_kw, export_kw = self.schedule.known_kw(self.now, ptus)[:, None]
+        return [Limits(np.ones((1, self._count)), -export_kw, import_kw * (1 - self._settings.loss_margin))]
 
     def _ordered(
         self, orders: dict[int, FlexOrder] | dict[int, FlexRequest], ptus: slice, lower: str, upper: str

@@ -53,6 +53,7 @@ class ControlRoom:
         self._is_asked = self.strategy.deviates or BalancingStrategy.type_of(supplier.balancing).deviates
         self._balances = _chosen(device_types, self.rule.balancing_assets)
         self._holds = _chosen(device_types, settings.limit_assets)
+        self._has_own_limit = settings.rights.is_limited
         self._next_bids: list[tuple[bool, float, float]] = []
         self._calls: list[ReserveActivation] = []
         post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
@@ -83,13 +84,13 @@ class ControlRoom:
 
     def hold_limits(self, step: int) -> None:
         flex = self.post.ask(FlexQuery(sender=self.settings.id, recipient=BUILDINGS))
-        self._step, self._pool, self._inside = step, FlexPool.of(flex, self.connection_kw), self._ranges.at(step)
+        self._step, self._pool, self._inside = step, FlexPool.of(flex), self._ranges.at(step)
         self._pool.spill_as_planned_for(self._inside)
         self._for_sale, self._shifts_energy = self._balances & flex.on_offer, flex.shifts_energy
         if self._is_bound[step]:
             binding, spares_comfort = self._binding.at(step), flex.rank < COMFORT
             self._pool.hold(binding, self._holds & spares_comfort, self._day_ahead[step])
-            if self.settings.limit_kw is not None and not spares_comfort.all():
+            if self._has_own_limit and not spares_comfort.all():
                 # An order can be missed at a price, and the group's own limit, which is the last row, cannot.
                 own = Limits(binding.weights[-1:], binding.lower_kw[-1:], binding.upper_kw[-1:])
                 self._pool.hold(own, self._holds, self._day_ahead[step])
@@ -184,13 +185,14 @@ class ControlRoom:
     def _local_price(self, wanted_kw: float, bids: Bools) -> float:
         """The price at which the devices' bids meet the limit: the marginal bid, or the cap if they cannot."""
         pool, settings, day_ahead = self._pool, self.settings, self._day_ahead[self._step]
-        limit_kw = float(settings.limit_kw or 0) * (1 - settings.loss_margin * (wanted_kw > 0)) + TOLERANCE_KW
-        if abs(wanted_kw) <= limit_kw:
+        own = self._binding.at(self._step)
+        lower_kw, upper_kw = own.lower_kw[-1] - TOLERANCE_KW, own.upper_kw[-1] + TOLERANCE_KW
+        if lower_kw <= wanted_kw <= upper_kw:
             return day_ahead
         direction = UP if wanted_kw > 0 else DOWN
         moved = pool.change_kw * direction > 0
         premium = pool.premium(direction, day_ahead)[moved & bids].max(initial=0.0)
-        cleared = abs(pool.net_kw.sum()) <= limit_kw and not (moved & ~bids).any()
+        cleared = lower_kw <= pool.net_kw.sum() <= upper_kw and not (moved & ~bids).any()
         return day_ahead - direction * (premium if cleared else max(premium, settings.limit_eur_per_mwh))
 
 

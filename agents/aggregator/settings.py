@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from agents.aggregator.offers import Markup, OfferStrategy
 from agents.assets.base import AssetTypes
 from agents.brp.balancing import Balancing, BalancingStrategy
+from agents.flex.contracts import GridContract, GridRights
 from agents.settings import Fraction, Id, NonNegative
 from agents.strategy import Choice, name_of
 from agents.world.forecasts import ForecastSettings
@@ -22,7 +23,11 @@ class AggregatorSettings(Balancing, Markup):
     kind: Literal["commercial", "local_market"] = "commercial"
     """A `local_market` plans no shares of `limit_kw`: in each PTU, one local price clears the devices' bids."""
     limit_kw: NonNegative | None = None
-    """Limit on the group's import and on its export."""
+    """Limit on the group's import, and by default on its export."""
+    export_limit_kw: NonNegative | None = None
+    """Limit on the group's export. By default `limit_kw`."""
+    limits: list[GridContract] = Field(default_factory=list)
+    """Times at which the group's limits are lower, written as `[[aggregators.limits]]`."""
     loss_margin: Annotated[float, Field(ge=0, le=0.5)] = 0
     """The part of the import limit that it leaves for the losses between the meters and the limit."""
     contract: Literal["shares", "direct"] = "shares"
@@ -70,6 +75,11 @@ class AggregatorSettings(Balancing, Markup):
             raise ValueError(
                 'an independent aggregator has no programme, so its balancing is "none" or "two_way", or "cautious"'
             )
-        if self.kind == "local_market" and self.limit_kw is None:
+        if self.kind == "local_market" and not self.rights.is_limited:
             raise ValueError("a local market needs limit_kw")
+        self.rights.check("limit_kw")
         return self
+
+    @property
+    def rights(self) -> GridRights:
+        return GridRights.of(self.limit_kw, self.export_limit_kw, self.limits)

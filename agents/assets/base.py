@@ -103,6 +103,8 @@ class Environment:
     seed: int
     read_meter: Callable[[DataFile], Floats]
     """Gives a meter file's kW on the whole timeline. Outside the run it may be NaN."""
+    read_limit: Callable[[DataFile], Floats] | None = None
+    """The same for a file of limits, if that is read otherwise."""
 
 
 @dataclass(frozen=True)

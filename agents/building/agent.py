@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from agents.arrays import Floats
 from agents.building.problem import BuildingSpec, rule_rates
 from agents.building.tariff import days_left_in_month, month_fraction
+from agents.flex.contracts import EXPORT, IMPORT
 from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Solver, SolverSettings
 from agents.messages.base import Post
@@ -54,16 +55,18 @@ class Building(mesa.Agent):
         outlook: Outlook,
         asset_slots: dict[str, ArrayLike],
         peak_kw: float,
+        limits_kw: Floats,
         network_eur_per_mwh: Floats,
         standing_kw: Floats | None = None,
     ) -> None:
-        """Takes in its assets' forecasts and states, the network tariff, and the plan that stands, if there is one."""
+        """Takes in its assets' forecasts and states, its limits, the network tariff, and any plan that stands."""
         day, self._ptus, self._network_eur_per_mwh = outlook.day, outlook.ptus, network_eur_per_mwh
         self._day, self._kept_kw = day, None if self.spec.reacts else standing_kw
         self._planned, self.problem = self._from_now if outlook.starts_now else self._at_noon
         peak_eur_per_kw = self.spec.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
         peak_eur_per_kw *= min(PEAK_PAYING_DAYS / days_left_in_month(self.timeline, day), 1)
         self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
+        self._limits_kw = limits_kw.copy()
 
     def plan(self, request: PlanRequest) -> Plan:
         if (kept_kw := self._kept_kw) is not None:
@@ -90,8 +93,8 @@ class Building(mesa.Agent):
             sender=self.id,
             recipient=request.sender,
             net_kw=net_kw,
-            lowest_kw=np.minimum(np.maximum(lowest_kw, -self.spec.connection_kw), net_kw),
-            highest_kw=np.maximum(np.minimum(highest_kw, self.spec.connection_kw), net_kw),
+            lowest_kw=np.minimum(np.maximum(lowest_kw, -self._limits_kw[EXPORT]), net_kw),
+            highest_kw=np.maximum(np.minimum(highest_kw, self._limits_kw[IMPORT]), net_kw),
             cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
             wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
             is_firm=self.spec.rule_based,
@@ -119,7 +122,7 @@ class Building(mesa.Agent):
             rates = self.spec.terms.steering(self.timeline, horizon, forecast, self._network_eur_per_mwh)
         return {
             **self._known,
-            **self.spec.price_slots(rates),
+            **self.spec.price_slots(rates, self._limits_kw),
             "share_lower_kw": -UNLIMITED_KW if request.lower_kw is None else request.lower_kw,
             "share_upper_kw": UNLIMITED_KW if request.upper_kw is None else request.upper_kw,
             "outside_share_eur_per_kwh": request.outside_eur_per_mwh / 1000,

@@ -7,6 +7,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import Today
 from agents.assets.prospect import CAUTION
+from agents.building.connections import ConnectionLimits
 from agents.building.devices import Devices
 from agents.building.problem import BuildingSpec, rates_by_building
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP
@@ -20,9 +21,8 @@ AT_ZERO_KW = 1e-4
 class HomeControl:
     """Keeps the meter on the planned side of zero, curtails at negative prices, and guards connection and peak."""
 
-    def __init__(self, specs: Sequence[BuildingSpec], devices: Devices) -> None:
-        self.specs, self.devices = specs, devices
-        self.connection_kw = np.array([spec.connection_kw for spec in specs], dtype=float)
+    def __init__(self, specs: Sequence[BuildingSpec], devices: Devices, connections: ConnectionLimits) -> None:
+        self.specs, self.devices, self.connections = specs, devices, connections
         self.rule_based, self.reacts = np.array([(spec.rule_based, spec.reacts) for spec in specs]).T
         self._has_storage = (np.bincount(devices.building, devices.follows_meter, len(specs)) > 0) & ~self.reacts
         self._trades = np.bincount(devices.building, devices.trades_at_the_meter, len(specs)) > 0
@@ -35,6 +35,7 @@ class HomeControl:
     def read_plan(
         self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats, billed_peak_kw: Floats
     ) -> None:
+        self.import_limit_kw, self.export_limit_kw = self.connections.real_kw(today.ptus).transpose(0, 2, 1).copy()
         self.peak_kw = np.where(
             self._pays_for_peak, np.maximum(planned_kw.max(axis=1, initial=0.0), billed_peak_kw), np.inf
         )
@@ -76,12 +77,13 @@ class HomeControl:
         return np.maximum(-net_kw, 0) * self._avoids_export[step]
 
     def must_act(self, step: int, net_kw: Floats) -> bool:
-        if self._has_work[step] or (np.abs(net_kw) > self.connection_kw).any():
+        if self._has_work[step] or self._passes_limit(step, net_kw):
             return True
         return self._guards_peaks or bool(self._tradable_kw(step, net_kw).any())
 
     def act(self, step: int, net_kw: Floats) -> FlexPool:
-        pool, devices = self.devices.pool(step, net_kw), self.devices
+        import_kw, export_kw = self.import_limit_kw[step], self.export_limit_kw[step]
+        pool, devices = self.devices.pool(step, net_kw, {UP: export_kw, DOWN: import_kw}), self.devices
         if (tradable_kw := self._tradable_kw(step, net_kw)).any():
             saves = pool.price_eur_per_mwh[UP] < self._buying[step, devices.building]
             earns = pool.price_eur_per_mwh[DOWN] > np.maximum(self._selling[step, devices.building], 0)
@@ -95,14 +97,18 @@ class HomeControl:
             pool.move_buildings(held_kw - pool.net_kw, devices.follows_meter & devices.is_free)
         if self._may_curtail[step]:
             pool.move_buildings(np.maximum(-pool.net_kw, 0) * (self._selling[step] < 0), self.devices.curtailable)
-        if (np.abs(pool.net_kw) > self.connection_kw + TOLERANCE_KW).any():
-            pool.spill_as_planned(-self.connection_kw - pool.net_kw)
-            pool.move_buildings(np.clip(pool.net_kw, -self.connection_kw, self.connection_kw) - pool.net_kw)
+        if self._passes_limit(step, pool.net_kw):
+            pool.spill_as_planned(-export_kw - pool.net_kw)
+            pool.move_buildings(np.clip(pool.net_kw, -export_kw, import_kw) - pool.net_kw)
         if self._guards_peaks:
             self._guard_peak(pool)
         if self._is_retail:
             self._add_retail_terms(step, pool)
         return pool
+
+    def _passes_limit(self, step: int, net_kw: Floats) -> bool:
+        beyond_kw = np.maximum(net_kw - self.import_limit_kw[step], -net_kw - self.export_limit_kw[step])
+        return bool(beyond_kw.max() > TOLERANCE_KW)
 
     def _tradable_kw(self, step: int, net_kw: Floats) -> Floats:
         """Export, and import beyond the plan, where the two have different prices."""
@@ -111,7 +117,7 @@ class HomeControl:
 
     def _curtailing_to_import_kw(self, step: int, pool: FlexPool) -> Floats:
         """All that connection and peak allow, where the pay for importing beats the export that is lost."""
-        headroom_kw = np.maximum(np.minimum(self.connection_kw, self.peak_kw) - pool.net_kw, 0)
+        headroom_kw = np.maximum(np.minimum(self.import_limit_kw[step], self.peak_kw) - pool.net_kw, 0)
         most_kw = np.minimum(pool.by_building(pool.room_kw[DOWN] * self.devices.curtailable), headroom_kw)
         unexported_kw = np.minimum(np.maximum(-pool.net_kw, 0), most_kw)
         extra_cost = self._selling[step] * unexported_kw + self._buying[step] * (most_kw - unexported_kw)

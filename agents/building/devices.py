@@ -14,9 +14,8 @@ from agents.flex.pool import FlexPool
 
 
 class Devices:
-    def __init__(self, groups: Sequence[Units[Any]], connection_kw: Floats) -> None:
+    def __init__(self, groups: Sequence[Units[Any]]) -> None:
         self.groups = [group for group in groups if type(group).flexibility is not Units.flexibility]
-        self._connection_kw = connection_kw
         blocks = [(group, rank) for group in self.groups for rank in _ranks(group)]
         counts = [group.count for group, _ in blocks]
         ends = np.cumsum([0, *(group.count * len(_ranks(group)) for group in self.groups)]).tolist()
@@ -35,7 +34,7 @@ class Devices:
         """Whether its prices are those at its building's meter, and not wholesale ones."""
         self.trades_at_the_meter = trades & self.reacts & self.is_free
 
-    def pool(self, step: int, net_kw: Floats) -> FlexPool:
+    def pool(self, step: int, net_kw: Floats, connection_kw: dict[float, Floats]) -> FlexPool:
         up_kw, down_kw, up_price, down_price, spill_kw, chosen_kw = table = np.zeros((6, len(self.building)))
         self._offers: list[tuple[slice, Flex]] = []
         for group, rows in zip(self.groups, self._rows, strict=True):
@@ -53,7 +52,7 @@ class Devices:
         np.maximum(table[:2], 0, out=table[:2])
         table[:2] *= self.is_free | self.reacts
         room_kw, price = {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}
-        return FlexPool(net_kw, self.building, room_kw, price, self._connection_kw, spill_kw, chosen_kw)
+        return FlexPool(net_kw, self.building, room_kw, price, connection_kw, spill_kw, chosen_kw)
 
     def recovered(self, direction: float) -> Floats:
         """Of the last pool: the kWh that move the other way later, per kWh moved now."""

@@ -113,10 +113,11 @@ class Neighbourhood:
             self._slots[id(outlook)] = outlook, self.physics.slots(outlook)
         slots, peak_kw = self._slots[id(outlook)][1], self.physics.peak_before_kw(outlook)
         standing_kw = self.physics.planned_from(outlook.now) if outlook.starts_now else None
+        limits_kw = self.physics.connections.known_kw(outlook.now, outlook.ptus)
         for row in self._views[briefing.sender][0].tolist():
             own_kw = None if standing_kw is None else standing_kw[row]
             self.buildings[row].prepare(
-                outlook, slots[row], peak_kw[row], self.network_eur_per_mwh[outlook.ptus], own_kw
+                outlook, slots[row], peak_kw[row], limits_kw[:, row], self.network_eur_per_mwh[outlook.ptus], own_kw
             )
 
     def _plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:
@@ -142,6 +143,8 @@ class Neighbourhood:
             sender=BUILDINGS,
             recipient=query.sender,
             net_kw=pool.net_kw[members],
+            import_limit_kw=pool.connection_kw[DOWN][members],
+            export_limit_kw=pool.connection_kw[UP][members],
             building=building,
             up_kw=pool.room_kw[UP][devices],
             down_kw=pool.room_kw[DOWN][devices],

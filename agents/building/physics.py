@@ -10,6 +10,7 @@ from agents.arrays import Bools, Floats
 from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type, onward
 from agents.assets.reacting import Sharing
 from agents.building.agent import Schedule
+from agents.building.connections import ConnectionLimits
 from agents.building.control import HomeControl
 from agents.building.devices import Devices
 from agents.building.peak import MonthPeak
@@ -48,8 +49,9 @@ class Physics:
             group.meet(self.groups)
         self._by_stage = sorted(self.groups, key=lambda group: group.assets[0].stage)
         self._sharing = [group for group in self.groups if isinstance(group, Sharing) and not group.reacts.all()]
-        self.devices = Devices(self.groups, np.array([spec.connection_kw for spec in specs], dtype=float))
-        self.control = HomeControl(specs, self.devices)
+        self.devices = Devices(self.groups)
+        self.connections = ConnectionLimits(specs, environment)
+        self.control = HomeControl(specs, self.devices, self.connections)
         self.reaction = Reaction(specs, self.groups, self.control, self.thermal)
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
         self._opening_kwh = self._stored_kwh()
@@ -130,7 +132,7 @@ class Physics:
         for group in self.groups:
             group.read_plan()
         for cars in self._sharing:
-            cars.share_connections(self.control.connection_kw, planned_kw)
+            cars.share_connections(self.control.import_limit_kw.mean(axis=0), planned_kw)
         if self.thermal is not None:
             self.thermal.begin_day(self.today)
 
@@ -144,7 +146,7 @@ class Physics:
             self.thermal.balance(step)
         net_kw = self.consumption_kw(ELECTRICITY)
         for cars in self._sharing:
-            cars.mind_the_meter(net_kw, control.connection_kw, control.unwanted_export_kw(step, net_kw))
+            cars.mind_the_meter(net_kw, control.import_limit_kw[step], control.unwanted_export_kw(step, net_kw))
             net_kw = self.consumption_kw(ELECTRICITY)
         self.proposed_kw = net_kw = self.reaction.react(
             self.today.ptus.start + step, step, net_kw, self.plan_kw[:, step]

@@ -10,6 +10,8 @@ from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, UNIT_TYPES, Asset, Hub
 from agents.assets.thermal.base import THERMAL, Periods
 from agents.building.tariff import Rates, Terms
+from agents.flex.contracts import GridRights
+from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Problem, Statement, Vector, compile_problem
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 
@@ -29,7 +31,7 @@ class BuildingSpec:
     id: str
     aggregator: str
     bus: str | None
-    connection_kw: float
+    rights: GridRights
     rule_based: bool
     terms: Terms
     assets: tuple[Asset, ...]
@@ -39,6 +41,11 @@ class BuildingSpec:
     """The length of a day-ahead product."""
     reacts: bool = False
     """Whether it plans again and answers to what happens. Otherwise it carries out its plan or its rules."""
+
+    @property
+    def connection_kw(self) -> float:
+        """The most that may ever pass its meter, either way."""
+        return min(max(self.rights.import_kw, self.rights.export_kw), UNLIMITED_KW)
 
     @property
     def has_peak_charge(self) -> bool:
@@ -80,8 +87,8 @@ class BuildingSpec:
     def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
         """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
         flows = self.state_assets(problem, steps, step_h, may_coarsen)
-        taken = problem.variables("taken_kw", steps, upper="connection_kw")
-        fed = problem.variables("fed_kw", steps, upper="connection_kw")
+        taken = problem.variables("taken_kw", steps, upper="import_limit_kw")
+        fed = problem.variables("fed_kw", steps, upper="export_limit_kw")
         over_taken, over_fed = problem.variables("over_taken_kw", steps), problem.variables("over_fed_kw", steps)
         imported = problem.output("import_kw", taken + over_taken)
         exported = problem.output("export_kw", fed + over_fed)
@@ -125,12 +132,16 @@ class BuildingSpec:
         sums = {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
         return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
 
-    def price_slots(self, rates: Rates) -> dict[str, np.ndarray | float]:
+    def price_slots(self, rates: Rates, limits_kw: Floats | None = None) -> dict[str, np.ndarray | float]:
+        """`limits_kw` holds the limits on import and on export in each step. By default they are its whole rights."""
+        whole_kw = np.minimum([self.rights.import_kw, self.rights.export_kw], UNLIMITED_KW)
+        import_kw, export_kw = whole_kw if limits_kw is None else limits_kw
         return {
             "import_eur_per_kwh": rates.import_eur_per_mwh / 1000,
             "export_eur_per_kwh": rates.export_eur_per_mwh / 1000,
             "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
-            "connection_kw": self.connection_kw,
+            "import_limit_kw": import_kw,
+            "export_limit_kw": export_kw,
         }
 
 

@@ -105,22 +105,20 @@ class Reaction:
         ]
         imports = (self._firm_kw + sum(stores_kw))[..., None] + spread_kw > AS_PLANNED_KW
         marginal = 1000 * (self._selling + (self._buying - self._selling) * imports.mean(axis=2))
-        connection_kw = control.connection_kw[:, None]
+        import_kw, export_kw = control.connections.known_kw(outlook.now, outlook.ptus)
         for group in self._answering:
-            if (intended_kw := group.expect(outlook, marginal, connection_kw - needs.firm_kw)) is not None:
+            if (intended_kw := group.expect(outlook, marginal, import_kw - needs.firm_kw)) is not None:
                 for firm_kw in (self._firm_kw, needs.firm_kw):
                     firm_kw += self._by_building(group, intended_kw)
         if self._thermal is not None:
             self._thermal.expect(outlook.now - today_start, marginal, control.reacts)
 
         peak, peak_eur_per_kw_day = self._aim_for_a_peak(outlook, caution)
-        least_kw = np.maximum(-connection_kw, self._firm_kw - self._group.export_kw)
-        self._beyond_eur_per_kwh = np.where(
-            control.peak_kw < control.connection_kw, np.minimum(peak_eur_per_kw_day, 1), OUT_OF_BOUNDS_EUR_PER_KWH
-        )
-        prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw)
+        least_kw = np.maximum(-export_kw, self._firm_kw - self._group.export_kw)
+        self._over_peak_eur_per_kwh = np.minimum(peak_eur_per_kw_day, 1)
+        prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw, import_kw)
         own, rest_kw = (
-            own_allowance(needs, -connection_kw, connection_kw, caution),
+            own_allowance(needs, -export_kw, import_kw, caution),
             self._firm_kw[..., None] + spread_kw,
         )
         for group, planned_kw in zip(self._stores, stores_kw, strict=True):
@@ -142,7 +140,8 @@ class Reaction:
                     curtailable_kw += np.bincount(group.building, flex.down_kw, self._count)
                     spill_kw = np.broadcast_to(flex.planned_spill_kw, group.count)
                     planned_kw = planned_kw - np.bincount(group.building, spill_kw, self._count)
-        prices = self._prices(buying, selling, curtailable_kw, -self._control.connection_kw)
+        import_kw, export_kw = self._control.import_limit_kw[step], self._control.export_limit_kw[step]
+        prices = self._prices(buying, selling, curtailable_kw, -export_kw, import_kw)
         is_as_planned: Bools = self._trusts_plan & (np.abs(net_kw - planned_kw) < AS_PLANNED_KW)
         rest_kw = net_kw - sum(self._reacting_kw(group) for group in self._stores)
         for group in self._stores:
@@ -207,10 +206,13 @@ class Reaction:
         part = month_fraction(timeline, outlook.day) / days_left_in_month(timeline, outlook.day)
         return allowance, self._peak_eur_per_kw * part
 
-    def _prices(self, buying: Floats, selling: Floats, curtailable_kw: Floats, least_kw: Floats) -> Floats:
+    def _prices(
+        self, buying: Floats, selling: Floats, curtailable_kw: Floats, least_kw: Floats, import_kw: Floats
+    ) -> Floats:
         control, table = self._control, np.empty((*buying.shape, len(MeterPrices._fields)))
-        most_kw = np.minimum(control.connection_kw, control.peak_kw)
-        parts = MeterPrices(buying.T, selling.T, curtailable_kw.T, least_kw.T, most_kw, self._beyond_eur_per_kwh)
+        most_kw = np.minimum(import_kw.T, control.peak_kw)
+        beyond = np.where(control.peak_kw < import_kw.T, self._over_peak_eur_per_kwh, OUT_OF_BOUNDS_EUR_PER_KWH)
+        parts = MeterPrices(buying.T, selling.T, curtailable_kw.T, least_kw.T, most_kw, beyond)
         for field, values in enumerate(parts):
             table.T[field] = values
         return table

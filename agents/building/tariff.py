@@ -7,8 +7,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from agents.arrays import Bools, Floats
+from agents.arrays import Floats
 from agents.settings import Hour, NonNegative, Settings
+from agents.world.by_hour import between
 from agents.world.timeline import Timeline
 
 _NEEDS = {
@@ -137,11 +138,6 @@ class Terms:
     def gas_eur_per_mwh(self) -> float:
         carbon = self.objective.co2_eur_per_tonne * self.emissions.gas_kg_per_mwh / 1000
         return (self.tariff.gas_eur_per_mwh or 0.0) + carbon
-
-
-def between(hour: Floats, start: float, end: float) -> Bools:
-    """Whether each hour lies from `start` until `end`, which may be past midnight."""
-    return (hour >= start) & (hour < end) if start <= end else (hour >= start) | (hour < end)
 
 
 def days_left_in_month(timeline: Timeline, day: int) -> int:

@@ -72,7 +72,7 @@ class Dso(mesa.Agent):
         if not (self.acts_in_real_time and self.limits.violated(net_kw)):
             return
         flex, price = self.post.ask(FlexQuery(sender=DSO, recipient=BUILDINGS)), self._day_ahead_eur_per_mwh.item(step)
-        overload = Overload(step, flex, self.limits, self._connection_kw, self._markup_eur_per_mwh, price, self.today)
+        overload = Overload(step, flex, self.limits, self._markup_eur_per_mwh, price, self.today)
         self.instrument.relieve(overload)
         if self.settings.curtail:
             overload.curtail()

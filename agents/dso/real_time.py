@@ -35,7 +35,6 @@ class Overload:
         step: int,
         flex: FlexNow,
         limits: Limits,
-        connection_kw: Floats,
         markup_eur_per_mwh: Floats,
         day_ahead_eur_per_mwh: float,
         log: Interventions,
@@ -43,7 +42,7 @@ class Overload:
         self.step = step
         """This PTU's place in the day."""
         self._flex, self._limits, self._log, self._day_ahead = flex, limits, log, day_ahead_eur_per_mwh
-        self._pool, self._markup = FlexPool.of(flex, connection_kw), markup_eur_per_mwh[flex.building]
+        self._pool, self._markup = FlexPool.of(flex), markup_eur_per_mwh[flex.building]
 
     @property
     def excess_kw(self) -> Floats:

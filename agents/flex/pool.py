@@ -15,7 +15,7 @@ class FlexPool:
         building: Ints,
         room_kw: dict[float, Floats],
         price: dict[float, Floats],
-        connection_kw: Floats,
+        connection_kw: dict[float, Floats],
         planned_spill_kw: Floats,
         chosen_kw: Floats,
     ) -> None:
@@ -25,8 +25,9 @@ class FlexPool:
         self._chosen_kw = chosen_kw
 
     @classmethod
-    def of(cls, flex: FlexNow, connection_kw: Floats) -> "FlexPool":
+    def of(cls, flex: FlexNow) -> "FlexPool":
         room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
+        connection_kw = {UP: flex.export_limit_kw, DOWN: flex.import_limit_kw}
         return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw, flex.chosen_kw)
 
     @property
@@ -97,7 +98,7 @@ class FlexPool:
         room_kw, cost = self.room_kw[direction] * usable, self.cost(direction)
         if not room_kw.any():
             return room_kw
-        connection_room_kw = np.maximum(self.connection_kw - direction * self.net_kw, 0)
+        connection_room_kw = np.maximum(self.connection_kw[direction] - direction * self.net_kw, 0)
         room_kw = take_cheapest_by_group(room_kw, cost, self.building, connection_room_kw)
         if bounds is None or not len(bounds.weights):
             return room_kw

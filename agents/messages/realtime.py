@@ -16,6 +16,8 @@ class FlexNow(Message):
     """What some buildings are about to draw, and how far each of their devices can move from that."""
 
     net_kw: Floats
+    import_limit_kw: Floats
+    export_limit_kw: Floats
     """Per building."""
     building: Ints
     """Per device, as a position in `net_kw`."""

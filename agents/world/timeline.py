@@ -35,6 +35,7 @@ class Timeline:
         """Quarter-hour on the local clock, 0 to 95."""
         self.hour: Floats = self.quarter.astype(float) * PTU_H
         self.weekday: Ints = np.asarray(local.day_of_week, dtype=np.int64)
+        self.month: Ints = np.asarray(local.month, dtype=np.int64)
         self.day_of_year: Ints = np.asarray(local.day_of_year, dtype=np.int64)
         self.calendar_day: Ints = self.day_of_year - (local.is_leap_year & (self.day_of_year > _LAST_OF_FEBRUARY))
         """The number that the date has in a common year. A leap day repeats 28 February."""

@@ -89,15 +89,13 @@ def _ledger(outcome: Outcome, times: np.ndarray) -> pa.Table:
 def _aggregators(outcome: Outcome, times: np.ndarray) -> pa.Table:
     day, population, rows = outcome.day, outcome.population, []
     for aggregator in population.aggregators:
-        moves, members, limit_kw = (
-            aggregator.control_room.today,
-            population.members[aggregator.id],
-            aggregator.settings.limit_kw,
-        )
+        moves, members = aggregator.control_room.today, population.members[aggregator.id]
+        import_kw, export_kw = np.nan_to_num(aggregator.limits.schedule.real_kw(day.ptus), posinf=np.nan)
         row = {
             "net_kw": day.net_kw[:, members].sum(axis=1),
             "planned_kw": day.planned_kw[:, members].sum(axis=1),
-            "limit_kw": np.full(day.length, np.nan if limit_kw is None else float(limit_kw)),
+            "limit_kw": import_kw,
+            "export_limit_kw": export_kw,
             "flex_ordered_kw": np.zeros(day.length) if aggregator.order is None else aggregator.order.ordered_kw,
             "afrr_up_kw": moves.called_up_kw,
             "afrr_down_kw": moves.called_down_kw,

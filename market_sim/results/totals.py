@@ -132,12 +132,12 @@ class Totals:
 
     def _buildings(self, outcome: Outcome) -> dict[str, Floats]:
         day, physics = outcome.day, self.population.physics
-        net_kw = day.net_kw[day.done]
+        net_kw, limits_kw = day.net_kw[day.done], physics.connections.real_kw(day.ptus).transpose(0, 2, 1)
         return {
             "import_kwh": np.maximum(net_kw, 0).sum(axis=0) * PTU_H,
             "export_kwh": np.maximum(-net_kw, 0).sum(axis=0) * PTU_H,
             "gas_kwh": physics.today_by_building("gas_kw", day.steps) * PTU_H,
-            "over_connection_kwh": _beyond(net_kw, self.population.connection_kw).sum(axis=0) * PTU_H,
+            "over_connection_kwh": _beyond(net_kw, limits_kw).sum(axis=0) * PTU_H,
             "curtailed_kwh": self.population.dso.today.curtailed_kw[day.done].sum(axis=0) * PTU_H,
             **{name: physics.today_by_building(name, day.steps) for name in self._asset_totals},
         }
@@ -145,8 +145,8 @@ class Totals:
     def _energy(self, outcome: Outcome) -> dict[str, float]:
         day = outcome.day
         net_kw = day.net_kw[day.done]
-        limited = [(self.population.members[a.id], a.settings.limit_kw) for a in self.population.aggregators]
-        beyond = [_beyond(net_kw[:, members].sum(axis=1), limit) for members, limit in limited if limit is not None]
+        limited = [(self.population.members[a.id], a.limits.schedule) for a in self.population.aggregators]
+        beyond = [_beyond(net_kw[:, members].sum(axis=1), own.real_kw(day.ptus)) for members, own in limited]
         beyond_kw = sum(beyond, start=np.zeros(day.steps))
         return {
             "ptus": day.steps,
@@ -181,8 +181,10 @@ class Totals:
         }
 
 
-def _beyond(power_kw: Floats, limit_kw: Floats | float) -> Floats:
-    beyond_kw = np.abs(power_kw) - limit_kw
+def _beyond(power_kw: Floats, limits_kw: Floats) -> Floats:
+    """`limits_kw` holds the day's limits on import and on export."""
+    import_kw, export_kw = limits_kw[:, : len(power_kw)]
+    beyond_kw = np.maximum(power_kw - import_kw, -power_kw - export_kw)
     return np.where(beyond_kw > NEGLIGIBLE_KW, beyond_kw, 0.0)
 
 

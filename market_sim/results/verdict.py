@@ -151,16 +151,17 @@ def by_kind(breaches: Sequence[Breach]) -> list[Breach]:
 
 def _contracts(outcome: Outcome) -> Iterator[Check]:
     population, net_kw = outcome.population, outcome.day.net_kw[outcome.day.done]
+    ptus = slice(outcome.day.ptus.start, outcome.day.ptus.start + outcome.day.steps)
     for own in population.aggregators:
-        if (limit_kw := own.settings.limit_kw) is not None:
+        if own.limits.schedule.rights.is_limited:
             group_kw = net_kw[:, population.members[own.id]].sum(axis=1, keepdims=True)
-            yield _power_check("group_limit", [own.id], group_kw, limit_kw, limit_kw)
+            yield _power_check("group_limit", [own.id], group_kw, own.limits.schedule.real_kw(ptus)[..., None])
     names = [spec.id for spec in population.specs]
-    yield _power_check("connection", names, net_kw, population.connection_kw, population.connection_kw)
+    yield _power_check("connection", names, net_kw, population.physics.connections.real_kw(ptus).transpose(0, 2, 1))
 
 
-def _power_check(kind: str, places: Sequence[str], net_kw: Floats, import_kw: Any, export_kw: Any) -> Check:
-    limit_kw = np.where(net_kw >= 0, import_kw, export_kw)
+def _power_check(kind: str, places: Sequence[str], net_kw: Floats, limits_kw: Floats) -> Check:
+    limit_kw = np.where(net_kw >= 0, limits_kw[0], limits_kw[1])
     return Check(kind, places, np.abs(net_kw) - limit_kw, np.abs(net_kw) / np.maximum(limit_kw, 1.0))
 
 

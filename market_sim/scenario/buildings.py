@@ -20,9 +20,10 @@ from pydantic import (
 from agents.assets.base import ASSET_TYPES, GAS, Asset, known_asset_type
 from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Tariff, Terms
+from agents.flex.contracts import GridContract, GridRights
 from agents.flex.limits import UNLIMITED_KW
 from agents.plugins import load_plugins
-from agents.settings import Id, Positive, Settings
+from agents.settings import Id, Settings
 from agents.world.randomness import stream
 from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
 
@@ -61,8 +62,12 @@ class BuildingSettings(Settings):
     """May be left out if there is only one."""
     bus: Annotated[list[BusName], Field(min_length=1)] | None = None
     """Its bus, or a list that the copies take in turn. Needed if the scenario has a feeder."""
-    connection_kw: Annotated[Positive, Field(le=UNLIMITED_KW)] | None = None
-    """The most it may import or export. By default there is no limit."""
+    connection_kw: Annotated[float, Field(ge=0, le=UNLIMITED_KW)] | None = None
+    """The most it may import, and by default export. By default there is no limit."""
+    export_kw: Annotated[float, Field(ge=0, le=UNLIMITED_KW)] | None = None
+    """The most it may export. By default `connection_kw`."""
+    limits: list[GridContract] = Field(default_factory=list)
+    """Times at which its limits are lower, written as `[[buildings.limits]]`."""
     control: Control | None = None
     """By default the scenario's."""
     spread: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -118,18 +123,28 @@ class BuildingSettings(Settings):
                     raise ValueError(f'asset "{asset.id}" depends on "{other}", which is not listed before it')
         return self
 
+    @model_validator(mode="after")
+    def _limits_fit(self) -> Self:
+        self.rights.check("connection_kw")
+        return self
+
+    @property
+    def rights(self) -> GridRights:
+        return GridRights.of(self.connection_kw, self.export_kw, self.limits)
+
     def names(self) -> list[str]:
         return [self.id] if self.count == 1 else [f"{self.id}-{number}" for number in range(1, self.count + 1)]
 
     def specs(self, seed: int, aggregator: str, control: str, defaults: Terms) -> list[BuildingSpec]:
         emissions: Emissions = defaults.emissions
+        rights = self.rights
         terms = Terms(self.tariff or defaults.tariff, self.objective or defaults.objective, emissions)
         specs = [
             BuildingSpec(
                 id=name,
                 aggregator=self.aggregator or aggregator,
                 bus=self.bus[index % len(self.bus)] if self.bus else None,
-                connection_kw=self.connection_kw or UNLIMITED_KW,
+                rights=rights,
                 rule_based=(self.control or control) == "rule_based",
                 reacts=(self.control or control) == "optimised",
                 terms=terms,

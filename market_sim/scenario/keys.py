@@ -84,7 +84,7 @@ def _set_in_entries(entries: list[Any], resolved: Any, rest: str, value: Any, ke
 def _id_of(entry: dict[str, Any]) -> str:
     """Without an id, a branch goes by its buses and an asset by its type."""
     by_buses = f"{entry['from_bus']}-{entry.get('to_bus')}" if "from_bus" in entry else None
-    return str(entry.get("id") or by_buses or entry.get("type"))
+    return str(entry.get("id") or by_buses or entry.get("type", "limitation"))
 
 
 def suggestion(word: str, known: list[str]) -> str:

@@ -43,7 +43,7 @@ class Inputs:
             self.imbalance = self._on_timeline(read_series(data.imbalance, "imbalance"))
         self.weather = self._weather(None if data.weather is None else read_series(data.weather, "weather"))
         self.issued_weather = None if data.weather_forecast is None else self._issued_weather(data.weather_forecast)
-        self.environment = Environment(self.timeline, scenario.seed, self.read_meter)
+        self.environment = Environment(self.timeline, scenario.seed, self.read_meter, self.read_limit)
 
     @property
     def notes(self) -> list[str]:
@@ -60,6 +60,16 @@ class Inputs:
             )
             self.unforecast[sentence] = None
         return power_kw
+
+    def read_limit(self, source: DataFile) -> Floats:
+        limit_kw = self._on_timeline(read_series(source, "load").one_meter()).iloc[:, 0].to_numpy(float)
+        if (is_negative := limit_kw[self.timeline.run] < 0).any():
+            first = self.timeline.times[self.timeline.run][is_negative.argmax()]
+            raise InputError(
+                f"{source.file[0]}: the limit is negative at {first:%Y-%m-%d %H:%M} UTC. "
+                'Limits are positive in both directions, in a column with a name such as "limit_kw"'
+            )
+        return np.maximum(limit_kw, 0)
 
     def market(self, post: Post) -> Market:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)

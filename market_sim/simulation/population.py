@@ -16,6 +16,7 @@ from agents.building.neighbourhood import Neighbourhood
 from agents.building.problem import BuildingSpec
 from agents.dso.agent import Dso
 from agents.dso.congestion_points import GridRules
+from agents.flex.contracts import LimitSchedule
 from agents.lp import Solver
 from agents.messages.base import Post
 from agents.world.forecasts import Forecasts, World
@@ -109,7 +110,8 @@ class Population(Parties):
         room = ControlRoom(post, settings, supplier, seed, self.connection_kw[members], device_types, copies)
         solver = Solver(f"aggregator {settings.id}", scenario.solver)
         coordinator = Coordinator(settings, [self.specs[index].id for index in members], post, solver)
-        limits = GroupLimits(settings, timeline, [self.feeder.buses[bus] for bus in self.bus_of_building[members]])
+        buses = [self.feeder.buses[bus] for bus in self.bus_of_building[members]]
+        limits = GroupLimits(settings, self._inputs.environment, buses)
         if settings.fcr_kw:
             self._hold_back_fcr(settings, members)
         return Aggregator(self._model, post, settings, timeline, seed, forecasts, coordinator, room, limits)
@@ -129,11 +131,15 @@ class Population(Parties):
         except ValueError as error:
             raise InputError(f"{key}: {error}") from None
         self.fcr_kw += np.bincount(batteries.building, held_kw, len(self.specs))
-        if settings.limit_kw is not None and settings.fcr_kw > settings.limit_kw:
-            raise InputError(f"{key} is {settings.fcr_kw:g}, which is more than its limit_kw of {settings.limit_kw:g}")
-        if (too_much := self.fcr_kw > self.connection_kw + 1e-9).any():
-            spec, own_kw = self.specs[too_much.argmax()], self.fcr_kw[too_much.argmax()]
-            raise InputError(f'{key} puts {own_kw:g} kW on "{spec.id}", whose connection is {spec.connection_kw:g} kW')
+        # FCR is symmetric and sold for the whole run, so the lowest limit in either direction counts.
+        environment, run = self._inputs.environment, self._inputs.timeline.run
+        if settings.fcr_kw > (limit_kw := LimitSchedule(settings.rights, environment).real_kw(run).min()):
+            raise InputError(f"{key} is {settings.fcr_kw:g}, which is more than its limit_kw of {limit_kw:g}")
+        for row in np.flatnonzero(self.fcr_kw).tolist():
+            own_kw, limit_kw = self.fcr_kw[row], self.physics.connections.schedule(row).real_kw(run).min()
+            if own_kw > limit_kw + 1e-9:
+                name = self.specs[row].id
+                raise InputError(f'{key} puts {own_kw:g} kW on "{name}", whose connection is {limit_kw:g} kW')
 
 
 def bus_of(spec: BuildingSpec, feeder: Feeder, scenario: Scenario) -> int:

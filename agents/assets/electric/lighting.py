@@ -7,9 +7,9 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Asset, Environment, Flex, Hub, Placed, Today, Units
-from agents.building.tariff import between
 from agents.lp import Statement
 from agents.settings import Fraction, Hour, NonNegative
+from agents.world.by_hour import between
 from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from agents.arrays import Floats
-from agents.building.tariff import between
 from agents.dso.instruments.base import CongestionInstrument
 from agents.settings import Hour, NonNegative, Settings
+from agents.world.by_hour import between
 from agents.world.timeline import Timeline
 
 

@@ -15,18 +15,20 @@ class PricedLimit:
     """lower <= weights @ the buildings' net power <= upper, or else at a price."""
 
     weights: Floats
-    lower_kw: float
-    upper_kw: float
+    lower_kw: Floats | float
+    upper_kw: Floats | float
+    """One number, or one for each step of the period."""
     beyond_eur_per_mwh: float
 
 
 def shared_limits(period: Period) -> list[PricedLimit]:
     owners = np.array([spec.aggregator for spec in period.specs])
-    limits = [
-        PricedLimit((owners == own.id).astype(float), -own.limit_kw, own.limit_kw, own.limit_eur_per_mwh)
-        for own in period.scenario.aggregators
-        if own.limit_kw is not None and own.id in owners
-    ]
+    limits = []
+    for own in period.model.population.aggregators:
+        if own.settings.rights.is_limited:
+            import_kw, export_kw = period.lowest_per_step(own.limits.schedule.real_kw(period.timeline.run))
+            weights = (owners == own.id).astype(float)
+            limits.append(PricedLimit(weights, -export_kw, import_kw, own.settings.limit_eur_per_mwh))
     dso = period.model.population.dso
     return limits + (_feeder_limits(dso) if dso.sends_orders or dso.acts_in_real_time else [])
 

@@ -63,11 +63,15 @@ class Period:
     def per_step(self, per_ptu: Floats) -> Floats:
         return per_ptu.reshape(*per_ptu.shape[:-1], self.steps, self._ptus_per_step).mean(axis=-1)
 
+    def lowest_per_step(self, per_ptu: Floats) -> Floats:
+        return per_ptu.reshape(*per_ptu.shape[:-1], self.steps, self._ptus_per_step).min(axis=-1)
+
     def members(self, weather: Weather | None = None) -> list[Member]:
         """Each building with the numbers for its problem, under the real weather or under another."""
         run = self.timeline.run
         outlook = Outlook(self.timeline, 0, run, run.start, weather or self.weather, knows_demand=True)
-        slots = [self._price_slots(spec) for spec in self.specs]
+        limits_kw = self.lowest_per_step(self.model.population.physics.connections.real_kw(run))
+        slots = [self._price_slots(spec, limits_kw[:, row]) for row, spec in enumerate(self.specs)]
         for group in self.model.population.physics.groups:
             for name, values in group.slots(outlook).items():
                 values = self._on_steps(np.asarray(values, dtype=float), name in group.level_slots)
@@ -126,11 +130,12 @@ class Period:
             return values
         return values[:, self._ptus_per_step - 1 :: self._ptus_per_step] if is_level else self.per_step(values)
 
-    def _price_slots(self, spec: BuildingSpec) -> Slots:
+    def _price_slots(self, spec: BuildingSpec, limits_kw: Floats) -> Slots:
         run = self.timeline.run
         rates = spec.terms.steering(self.timeline, run, self._day_ahead_eur_per_mwh, self._network_eur_per_mwh)
         rates = Rates(self.per_step(rates.import_eur_per_mwh), self.per_step(rates.export_eur_per_mwh))
-        return {name: np.atleast_1d(np.asarray(value, dtype=float)) for name, value in spec.price_slots(rates).items()}
+        slots = spec.price_slots(rates, limits_kw)
+        return {name: np.atleast_1d(np.asarray(value, dtype=float)) for name, value in slots.items()}
 
 
 def merged(members: list[Member], places: list[Hashable]) -> list[Member]:

@@ -160,7 +160,8 @@ class JointSchedule:
     def _state_limit(self, limit: PricedLimit) -> Linear:
         weights = [limit.weights[member.buildings].sum() for member in self.members]
         flow_kw = add_up([net_kw * weight for net_kw, weight in zip(self._nets_kw, weights, strict=True) if weight])
-        inside_kw = self.joint.variables(self.steps, limit.lower_kw, limit.upper_kw)
+        low_kw, high_kw = (np.broadcast_to(kw, self.period.steps)[self.span] for kw in (limit.lower_kw, limit.upper_kw))
+        inside_kw = self.joint.variables(self.steps, low_kw, high_kw)
         above_kw, below_kw = (self.joint.variables(self.steps, breach=True) for _ in range(2))
         self.joint.equal(flow_kw, inside_kw + above_kw - below_kw)
         return (above_kw + below_kw) * (limit.beyond_eur_per_mwh / 1000 * self.period.step_h)

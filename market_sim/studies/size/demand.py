@@ -16,7 +16,7 @@ from agents.assets.thermal.demand import HeatDemand, HotWater
 from agents.assets.thermal.store import ThermalStore
 from agents.building.physics import Physics
 from agents.building.problem import BuildingSpec
-from agents.flex.limits import UNLIMITED_KW
+from agents.flex.contracts import GridRights
 from agents.world.forecasts import Forecasts, World
 from agents.world.outlook import Outlook
 from market_sim.simulation.inputs import Inputs
@@ -30,7 +30,7 @@ def is_replaced(asset: Asset) -> bool:
 def demand_kw(spec: BuildingSpec, inputs: Inputs) -> tuple[Floats, Floats]:
     """Electricity, less what goes into heating, and the heat for rooms and hot water."""
     assets = tuple(asset for asset in spec.assets if not is_replaced(asset))
-    spec = replace(spec, assets=assets, rule_based=True, reacts=False, connection_kw=UNLIMITED_KW)
+    spec = replace(spec, assets=assets, rule_based=True, reacts=False, rights=GridRights())
     if all(isinstance(asset, Load | HeatDemand | HotWater | Heater | ThermalStore) for asset in assets):
         return _fixed(spec, inputs)
     return _simulated(spec, inputs)

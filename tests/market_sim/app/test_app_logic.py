@@ -78,7 +78,7 @@ def test_a_message_is_described_with_its_units():
         ("Battery (kWh)", "nan", "write a number"),
         ("Battery (kWh)", "", "write a number"),
         ("Battery share (%)", "120", "from 0 to 100"),
-        ("Connection limit (kW)", "0", "connection_kw"),
+        ("Connection limit (kW)", "-1", "connection_kw"),
         ("Copies of the feeder", "2.5", "whole number"),
         ("Copies of the feeder", "-1", "copies"),
         ("First day", "25-03-2023", "year-month-day"),
