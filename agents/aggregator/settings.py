@@ -6,6 +6,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from agents.aggregator.offers import Markup, OfferStrategy
 from agents.assets.base import AssetTypes
+from agents.billing.agreement import GroupAgreement
 from agents.brp.balancing import Balancing, BalancingStrategy
 from agents.flex.contracts import GridContract, GridRights
 from agents.settings import Fraction, Id, NonNegative
@@ -28,6 +29,7 @@ class AggregatorSettings(Balancing, Markup):
     """Limit on the group's export. By default `limit_kw`."""
     limits: list[GridContract] = Field(default_factory=list)
     """Times at which the group's limits are lower, written as `[[aggregators.limits]]`."""
+    agreement: GroupAgreement | None = None
     loss_margin: Annotated[float, Field(ge=0, le=0.5)] = 0
     """The part of the import limit that it leaves for the losses between the meters and the limit."""
     contract: Literal["shares", "direct"] = "shares"
@@ -78,6 +80,10 @@ class AggregatorSettings(Balancing, Markup):
         if self.kind == "local_market" and not self.rights.is_limited:
             raise ValueError("a local market needs limit_kw")
         self.rights.check("limit_kw")
+        if self.agreement is not None and self.limit_kw is None:
+            raise ValueError("a group agreement needs limit_kw, which is the capacity that it contracts")
+        if self.agreement is None and any(own.is_paid or own.charged_share is not None for own in self.limits):
+            raise ValueError("its limits earn or save money, so it needs an agreement that divides that")
         return self
 
     @property

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
+from agents.billing.periods import days_left_in_month, month_fraction
+from agents.billing.rules import Margin
 from agents.building.problem import BuildingSpec, rule_rates
-from agents.building.tariff import days_left_in_month, month_fraction
 from agents.flex.contracts import EXPORT, IMPORT
 from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Solver, SolverSettings
@@ -56,6 +57,7 @@ class Building(mesa.Agent):
         asset_slots: dict[str, ArrayLike],
         peak_kw: float,
         limits_kw: Floats,
+        margin: Margin,
         network_eur_per_mwh: Floats,
         standing_kw: Floats | None = None,
     ) -> None:
@@ -63,10 +65,12 @@ class Building(mesa.Agent):
         day, self._ptus, self._network_eur_per_mwh = outlook.day, outlook.ptus, network_eur_per_mwh
         self._day, self._kept_kw = day, None if self.spec.reacts else standing_kw
         self._planned, self.problem = self._from_now if outlook.starts_now else self._at_noon
-        peak_eur_per_kw = self.spec.terms.tariff.peak_eur_per_kw_month * month_fraction(self.timeline, day)
+        peak_eur_per_kw = self.spec.terms.peak_eur_per_kw_month * month_fraction(self.timeline, day)
         peak_eur_per_kw *= min(PEAK_PAYING_DAYS / days_left_in_month(self.timeline, day), 1)
         self._known = {**asset_slots, "peak_so_far_kw": peak_kw, "peak_eur_per_kw": peak_eur_per_kw}
-        self._limits_kw = limits_kw.copy()
+        if self.spec.weighs_its_peak:
+            self._known["peak_weight"] = self.spec.terms.rules.network.peak_weight(self.timeline, outlook.ptus)
+        self._limits_kw, self._margin = limits_kw.copy(), margin
 
     def plan(self, request: PlanRequest) -> Plan:
         if (kept_kw := self._kept_kw) is not None:
@@ -119,10 +123,12 @@ class Building(mesa.Agent):
             rates = rule_rates(HORIZON_PTUS)
         else:
             horizon, forecast = self._ptus, request.day_ahead_eur_per_mwh
-            rates = self.spec.terms.steering(self.timeline, horizon, forecast, self._network_eur_per_mwh)
+            rates = self.spec.terms.at(self._margin).steering(
+                self.timeline, horizon, forecast, self._network_eur_per_mwh
+            )
         return {
             **self._known,
-            **self.spec.price_slots(rates, self._limits_kw),
+            **self.spec.price_slots(rates, self._limits_kw, self._margin),
             "share_lower_kw": -UNLIMITED_KW if request.lower_kw is None else request.lower_kw,
             "share_upper_kw": UNLIMITED_KW if request.upper_kw is None else request.upper_kw,
             "outside_share_eur_per_kwh": request.outside_eur_per_mwh / 1000,

@@ -7,8 +7,10 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import Today
 from agents.assets.prospect import CAUTION
+from agents.billing.balance import YearBalance
 from agents.building.connections import ConnectionLimits
 from agents.building.devices import Devices
+from agents.building.peak import MonthPeak
 from agents.building.problem import BuildingSpec, rates_by_building
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP
 from agents.flex.merit_order import take_cheapest_by_group
@@ -21,8 +23,16 @@ AT_ZERO_KW = 1e-4
 class HomeControl:
     """Keeps the meter on the planned side of zero, curtails at negative prices, and guards connection and peak."""
 
-    def __init__(self, specs: Sequence[BuildingSpec], devices: Devices, connections: ConnectionLimits) -> None:
+    def __init__(
+        self,
+        specs: Sequence[BuildingSpec],
+        devices: Devices,
+        connections: ConnectionLimits,
+        peak: MonthPeak,
+        balance: YearBalance,
+    ) -> None:
         self.specs, self.devices, self.connections = specs, devices, connections
+        self.peak, self.balance = peak, balance
         self.rule_based, self.reacts = np.array([(spec.rule_based, spec.reacts) for spec in specs]).T
         self._has_storage = (np.bincount(devices.building, devices.follows_meter, len(specs)) > 0) & ~self.reacts
         self._trades = np.bincount(devices.building, devices.trades_at_the_meter, len(specs)) > 0
@@ -32,16 +42,16 @@ class HomeControl:
         self.is_in_doubt = np.zeros(len(specs), dtype=bool)
         """Whether a building that reacts may find its meter other than it planned."""
 
-    def read_plan(
-        self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats, billed_peak_kw: Floats
-    ) -> None:
+    def read_plan(self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats) -> None:
         self.import_limit_kw, self.export_limit_kw = self.connections.real_kw(today.ptus).transpose(0, 2, 1).copy()
-        self.peak_kw = np.where(
-            self._pays_for_peak, np.maximum(planned_kw.max(axis=1, initial=0.0), billed_peak_kw), np.inf
-        )
+        self.peak_weight = self.peak.weights(today.ptus).T
+        planned_peak_kw = (planned_kw.T * self.peak_weight).max(axis=0)
+        self.peak_kw = np.where(self._pays_for_peak, np.maximum(planned_peak_kw, self.peak.so_far_kw), np.inf)
         wholesale = today.day_ahead_eur_per_mwh
         buying, selling = rates_by_building(
-            self.specs, lambda terms: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh)
+            self.specs,
+            self.balance.margins,
+            lambda terms: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh),
         )
         planned_kw = planned_kw.T
 
@@ -61,7 +71,9 @@ class HomeControl:
         self._has_work = np.asarray(has_target.any(axis=1)).tolist()
 
         billed = rates_by_building(
-            self.specs, lambda terms: terms.billed(timeline, today.ptus, wholesale, network_eur_per_mwh)
+            self.specs,
+            self.balance.margins,
+            lambda terms: terms.billed(timeline, today.ptus, wholesale, network_eur_per_mwh),
         )
         self._import_extra, self._export_extra = (rate - wholesale[:, None] for rate in billed)
         self._is_retail = bool(self._import_extra.any() or self._export_extra.any())
@@ -101,7 +113,7 @@ class HomeControl:
             pool.spill_as_planned(-export_kw - pool.net_kw)
             pool.move_buildings(np.clip(pool.net_kw, -export_kw, import_kw) - pool.net_kw)
         if self._guards_peaks:
-            self._guard_peak(pool)
+            self._guard_peak(self.peak_weight[step], pool)
         if self._is_retail:
             self._add_retail_terms(step, pool)
         return pool
@@ -117,17 +129,18 @@ class HomeControl:
 
     def _curtailing_to_import_kw(self, step: int, pool: FlexPool) -> Floats:
         """All that connection and peak allow, where the pay for importing beats the export that is lost."""
-        headroom_kw = np.maximum(np.minimum(self.import_limit_kw[step], self.peak_kw) - pool.net_kw, 0)
+        allowed_kw = np.minimum(self.import_limit_kw[step], self.peak_kw / self.peak_weight[step])
+        headroom_kw = np.maximum(allowed_kw - pool.net_kw, 0)
         most_kw = np.minimum(pool.by_building(pool.room_kw[DOWN] * self.devices.curtailable), headroom_kw)
         unexported_kw = np.minimum(np.maximum(-pool.net_kw, 0), most_kw)
         extra_cost = self._selling[step] * unexported_kw + self._buying[step] * (most_kw - unexported_kw)
         return most_kw * ((self._buying[step] < 0) & (extra_cost < 0))
 
-    def _guard_peak(self, pool: FlexPool) -> None:
+    def _guard_peak(self, weight: Floats, pool: FlexPool) -> None:
         """Devices hold the peak that is billed or expected anyway, and no one is offered room above it."""
-        pool.move_buildings(np.minimum(self.peak_kw - pool.net_kw, 0), self._shaves_peak)
-        self.peak_kw = np.maximum(self.peak_kw, pool.net_kw)
-        room_kw = self.peak_kw - pool.net_kw
+        pool.move_buildings(np.minimum(self.peak_kw / weight - pool.net_kw, 0), self._shaves_peak)
+        self.peak_kw = np.maximum(self.peak_kw, pool.net_kw * weight)
+        room_kw = self.peak_kw / weight - pool.net_kw
         pool.room_kw[DOWN] = take_cheapest_by_group(pool.room_kw[DOWN], pool.cost(DOWN), self.devices.building, room_kw)
 
     def _add_retail_terms(self, step: int, pool: FlexPool) -> None:

@@ -117,7 +117,13 @@ class Neighbourhood:
         for row in self._views[briefing.sender][0].tolist():
             own_kw = None if standing_kw is None else standing_kw[row]
             self.buildings[row].prepare(
-                outlook, slots[row], peak_kw[row], limits_kw[:, row], self.network_eur_per_mwh[outlook.ptus], own_kw
+                outlook,
+                slots[row],
+                peak_kw[row],
+                limits_kw[:, row],
+                self.physics.balance.of(row),
+                self.network_eur_per_mwh[outlook.ptus],
+                own_kw,
             )
 
     def _plans(self, requests: Sequence[PlanRequest]) -> list[Plan]:

@@ -8,7 +8,11 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Bools, Floats
 from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type, onward
+from agents.assets.electric.generator import Generators
+from agents.assets.electric.load import Loads
+from agents.assets.electric.pv import Pv, PvSystems
 from agents.assets.reacting import Sharing
+from agents.billing.balance import YearBalance
 from agents.building.agent import Schedule
 from agents.building.connections import ConnectionLimits
 from agents.building.control import HomeControl
@@ -25,7 +29,7 @@ from agents.world.timeline import HORIZON_PTUS, PTU_H
 class Physics:
     """In each PTU: `propose`, then any moves on `desk`, then `run`."""
 
-    persistent = ("groups", "peak", "plan_kw", "next_plan_kw", "next_traded_kw")
+    persistent = ("groups", "peak", "balance", "plan_kw", "next_plan_kw", "next_traded_kw")
 
     def __init__(self, specs: Sequence[BuildingSpec], environment: Environment) -> None:
         self.specs, self.timeline = specs, environment.timeline
@@ -51,11 +55,13 @@ class Physics:
         self._sharing = [group for group in self.groups if isinstance(group, Sharing) and not group.reacts.all()]
         self.devices = Devices(self.groups)
         self.connections = ConnectionLimits(specs, environment)
-        self.control = HomeControl(specs, self.devices, self.connections)
+        self.peak = MonthPeak(self.timeline, specs)
+        solar_kwp = np.array([sum(own.peak_kw for own in spec.assets if isinstance(own, Pv)) for spec in specs], float)
+        self.balance = YearBalance([spec.terms.rules for spec in specs], solar_kwp, self.timeline)
+        self.control = HomeControl(specs, self.devices, self.connections, self.peak, self.balance)
         self.reaction = Reaction(specs, self.groups, self.control, self.thermal)
         self._building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group in self.groups)])
         self._opening_kwh = self._stored_kwh()
-        self.peak = MonthPeak(self.timeline, len(specs))
         self.today: Today | None = None
         self.plan_kw = np.zeros((len(specs), HORIZON_PTUS))
         """The meters under today's plan as it stands."""
@@ -67,6 +73,8 @@ class Physics:
 
     def slots(self, outlook: Outlook) -> list[dict[str, ArrayLike]]:
         """For each building, the numbers that its assets' planning constraints need."""
+        if self.today is None and self.balance.matters:
+            self._open_balance(outlook)
         by_building: list[dict[str, ArrayLike]] = [{} for _ in self.specs]
         for group in self.groups:
             is_kept = outlook.starts_now and not group.plans_again and (group.plan or group.next_plan)
@@ -81,7 +89,8 @@ class Physics:
             is_midnight = outlook.now == self.timeline.ptus(outlook.day).start
             return self.peak.before(outlook.day) if is_midnight else self.peak.so_far_kw
         rest = slice(outlook.now - self.today.ptus.start, outlook.ptus.start - self.today.ptus.start)
-        return self.peak.before(outlook.day, self.plan_kw[:, rest].max(axis=1, initial=0.0))
+        weighted_kw = self.plan_kw[:, rest] * self.control.peak_weight[rest].T
+        return self.peak.before(outlook.day, weighted_kw.max(axis=1, initial=0.0))
 
     def planned_from(self, now: int) -> Floats:
         """(buildings, horizon): the meters under the plans that stand."""
@@ -120,6 +129,9 @@ class Physics:
         self.plan_kw, self.next_plan_kw = self.next_plan_kw, None
         self.traded_kw, *self.traded_by_group_kw = (own_kw[:, :steps] for own_kw in self.next_traded_kw)
         self.peak.begin_day(today.day)
+        if self.thermal is not None and self.balance.matters:
+            terms = (spec.terms.at(self.balance.of(row)) for row, spec in enumerate(self.specs))
+            self.thermal.price_gas(np.array([own.gas_eur_per_mwh for own in terms]))
         for group in self.groups:
             group.begin_day(today)
         self._read_plans()
@@ -128,7 +140,7 @@ class Physics:
     def _read_plans(self) -> None:
         assert self.today is not None
         planned_kw = self.plan_kw[:, : self.today.ptus.stop - self.today.ptus.start]
-        self.control.read_plan(self.timeline, self.today, self._network_eur_per_mwh, planned_kw, self.peak.so_far_kw)
+        self.control.read_plan(self.timeline, self.today, self._network_eur_per_mwh, planned_kw)
         for group in self.groups:
             group.read_plan()
         for cars in self._sharing:
@@ -167,8 +179,34 @@ class Physics:
             for name in (*group.readings, *group.totals):
                 log[name][step] = getattr(group, name)
         net_kw = self.consumption_kw(ELECTRICITY)
-        self.peak.record(net_kw)
+        self.peak.record(net_kw * self.control.peak_weight[step])
+        if self.balance.matters and step + 1 == len(self.control.peak_weight):
+            self._record_balance(step + 1)
         return net_kw
+
+    def _open_balance(self, outlook: Outlook) -> None:
+        """From the forecasts that need no plan: those of demand and of generation."""
+        first = self.timeline.ptus(0)
+        net_kw, solar_kw = np.zeros((2, len(self.specs), first.stop - first.start))
+        for group in self.groups:
+            if isinstance(group, Loads | Generators):
+                slots = group.slots(outlook)
+                own_kw = (slots["demand_kw"] if isinstance(group, Loads) else -slots["available_kw"])[
+                    :, : net_kw.shape[1]
+                ]
+                np.add.at(net_kw, group.building, own_kw)
+                np.subtract.at(solar_kw, group.building, own_kw * isinstance(group, PvSystems))
+        self.balance.open(first, net_kw, solar_kw)
+
+    def _record_balance(self, steps: int) -> None:
+        assert self.today is not None
+        net_kw, solar_kwh = np.zeros((len(self.specs), steps)), np.zeros(len(self.specs))
+        for group, log in zip(self.groups, self.log, strict=True):
+            np.add.at(net_kw, group.building, log["electricity_kw"].T)
+            if isinstance(group, PvSystems):
+                np.add.at(solar_kwh, group.building, log["generated_kwh"].sum(axis=0))
+        heating_kwh, gas_kw = (self.today_by_building(name, steps) for name in ("thermal_electricity_kwh", "gas_kw"))
+        self.balance.record(self.today.day, net_kw, solar_kwh, heating_kwh, gas_kw * PTU_H)
 
     def stored_eur(self, electricity_eur_per_mwh: Floats, gas_eur_per_mwh: Floats) -> Floats:
         """Per building: the worth at these prices of what its stores and cars hold more than at the start."""

@@ -9,7 +9,10 @@ import numpy as np
 from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, GAS, UNIT_TYPES, Asset, Hub
 from agents.assets.thermal.base import THERMAL, Periods
-from agents.building.tariff import Rates, Terms
+from agents.billing.agreement import GroupAgreement
+from agents.billing.group import GroupRates
+from agents.billing.rules import Margin, Rates
+from agents.building.tariff import Terms
 from agents.flex.contracts import GridRights
 from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Problem, Statement, Vector, compile_problem
@@ -41,6 +44,8 @@ class BuildingSpec:
     """The length of a day-ahead product."""
     reacts: bool = False
     """Whether it plans again and answers to what happens. Otherwise it carries out its plan or its rules."""
+    owners: tuple[tuple[str, float], ...] = ()
+    """If it is a shared asset: the buildings that own it, each with its part."""
 
     @property
     def connection_kw(self) -> float:
@@ -49,14 +54,20 @@ class BuildingSpec:
 
     @property
     def has_peak_charge(self) -> bool:
-        return self.terms.tariff.peak_eur_per_kw_month > 0 and not self.rule_based
+        return self.terms.peak_eur_per_kw_month > 0 and not self.rule_based
 
     @property
     def has_one_price(self) -> bool:
-        return self.terms.tariff.type == "fixed" and not self.has_peak_charge
+        network = self.terms.rules.network
+        varies = self.has_peak_charge or network.weights or network.low_eur_per_mwh is not None
+        return self.terms.tariff.type == "fixed" and not varies
+
+    @property
+    def weighs_its_peak(self) -> bool:
+        return self.has_peak_charge and self.terms.rules.network.peak_weights is not None
 
     def structure(self) -> Hashable:
-        return (self.has_peak_charge, self.product_ptus, *(asset.structure() for asset in self.assets))
+        return (self.has_peak_charge, self.weighs_its_peak, self.product_ptus, *(a.structure() for a in self.assets))
 
     def for_planning_again(self) -> "BuildingSpec":
         """The same, with a fixed flow in place of each asset that can only plan at noon."""
@@ -84,7 +95,9 @@ class BuildingSpec:
         problem.equal(net[later] - net[later - 1], rise - fall)
         problem.break_ties((rise + fall) * (step_h / 4))
 
-    def state_meter(self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False) -> Vector:
+    def state_meter(
+        self, problem: Statement, steps: int, step_h: float, may_coarsen: bool = False, with_peak: bool = True
+    ) -> Vector:
         """The assets, their balances and the bill: import[t] - export[t] = the sum of the assets' electricity."""
         flows = self.state_assets(problem, steps, step_h, may_coarsen)
         taken = problem.variables("taken_kw", steps, upper="import_limit_kw")
@@ -104,9 +117,9 @@ class BuildingSpec:
             problem.minimise(problem.times("gas_eur_per_kwh", problem.output("gas_kw", flows.pop(GAS)) * step_h))
         for balance in flows.values():
             problem.equal(balance, 0.0)
-        if self.has_peak_charge:
+        if self.has_peak_charge and with_peak:
             peak = problem.variables("peak_kw", lower="peak_so_far_kw")
-            problem.at_most(imported, peak)
+            problem.at_most(problem.times("peak_weight", imported) if self.weighs_its_peak else imported, peak)
             problem.minimise(problem.times("peak_eur_per_kw", peak))
         return net
 
@@ -132,14 +145,16 @@ class BuildingSpec:
         sums = {carrier: sum(parts[1:], start=parts[0]) for carrier, parts in flows.items()}
         return {carrier: periods.mean(flow) if carrier in THERMAL else flow for carrier, flow in sums.items()}
 
-    def price_slots(self, rates: Rates, limits_kw: Floats | None = None) -> dict[str, np.ndarray | float]:
+    def price_slots(
+        self, rates: Rates, limits_kw: Floats | None = None, margin: Margin | None = None
+    ) -> dict[str, np.ndarray | float]:
         """`limits_kw` holds the limits on import and on export in each step. By default they are its whole rights."""
         whole_kw = np.minimum([self.rights.import_kw, self.rights.export_kw], UNLIMITED_KW)
         import_kw, export_kw = whole_kw if limits_kw is None else limits_kw
         return {
             "import_eur_per_kwh": rates.import_eur_per_mwh / 1000,
             "export_eur_per_kwh": rates.export_eur_per_mwh / 1000,
-            "gas_eur_per_kwh": self.terms.gas_eur_per_mwh / 1000,
+            "gas_eur_per_kwh": (self.terms.at(margin) if margin else self.terms).gas_eur_per_mwh / 1000,
             "import_limit_kw": import_kw,
             "export_limit_kw": export_kw,
         }
@@ -154,8 +169,22 @@ def rule_rates(steps: int) -> Rates:
     return Rates(250 - 2 * lateness, 50 + 2 * lateness)
 
 
-def rates_by_building(specs: Sequence[BuildingSpec], rates_of: Callable[[Terms], Rates]) -> tuple[Floats, Floats]:
-    """Import and export prices, each (PTUs, buildings). Buildings under the same terms share the work."""
-    rates = {key: rates_of(terms) for key, terms in {id(spec.terms): spec.terms for spec in specs}.items()}
-    own = [rates[id(spec.terms)] for spec in specs]
-    return np.array([r.import_eur_per_mwh for r in own]).T, np.array([r.export_eur_per_mwh for r in own]).T
+def rates_by_building(
+    specs: Sequence[BuildingSpec], margins: Floats, rates_of: Callable[[Terms], Rates]
+) -> tuple[Floats, Floats]:
+    """Import and export prices, each (PTUs, buildings). Buildings under the same terms share the work.
+
+    `margins` is (the fields of `Margin`, buildings).
+    """
+    rows = defaultdict(list)
+    for row, spec in enumerate(specs):
+        rows[id(spec.terms)].append(row)
+    found = [(own, rates_of(specs[own[0]].terms.at(Margin(*margins[:, own, None])))) for own in rows.values()]
+    buying, selling = np.empty((2, len(specs), found[0][1].import_eur_per_mwh.shape[-1]))
+    for own, rates in found:
+        buying[own], selling[own] = rates.import_eur_per_mwh, rates.export_eur_per_mwh
+    return buying.T, selling.T
+
+
+def group_rates(agreement: GroupAgreement, members: Sequence[BuildingSpec]) -> GroupRates:
+    return GroupRates.of(agreement, [rules.alone() for rules in dict.fromkeys(spec.terms.rules for spec in members)])

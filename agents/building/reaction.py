@@ -11,9 +11,9 @@ from agents.arrays import Bools, Floats, Ints
 from agents.assets.base import ELECTRICITY, Units
 from agents.assets.prospect import MeterNow, Prospect
 from agents.assets.reacting import Answering, Weighing
+from agents.billing.periods import days_left_in_month, month_fraction
 from agents.building.control import HomeControl
 from agents.building.problem import BuildingSpec, rates_by_building
-from agents.building.tariff import days_left_in_month, month_fraction
 from agents.building.thermal.dispatch import ThermalDispatch
 from agents.flex.limits import UNLIMITED_KW
 from agents.flex.reserves import Allowance, Needs, lowest_peak_kw, own_allowance
@@ -55,7 +55,7 @@ class Reaction:
         self._answering = [group for group in groups if isinstance(group, Answering) and group.reacts.any()]
         stores: list[Weighing[Any]] = [group for group in self._answering if isinstance(group, Weighing)]
         self._stores = sorted(stores, key=lambda group: group.turn)
-        self._peak_eur_per_kw = np.array([s.terms.tariff.peak_eur_per_kw_month * s.reacts for s in specs], dtype=float)
+        self._peak_eur_per_kw = np.array([s.terms.peak_eur_per_kw_month * s.reacts for s in specs], dtype=float)
         self._count, self._now = len(specs), -1
 
     def expect(
@@ -80,6 +80,7 @@ class Reaction:
         )
         rates = rates_by_building(
             [self._specs[row] for row in members],
+            self._control.balance.margins[:, members],
             lambda terms: terms.steering(timeline, outlook.ptus, day_ahead_eur_per_mwh, network_eur_per_mwh),
         )
         self._buying[members], self._selling[members] = rates[0].T / 1000, rates[1].T / 1000
@@ -113,10 +114,11 @@ class Reaction:
         if self._thermal is not None:
             self._thermal.expect(outlook.now - today_start, marginal, control.reacts)
 
-        peak, peak_eur_per_kw_day = self._aim_for_a_peak(outlook, caution)
+        peak_weight = control.peak.weights(outlook.ptus)
+        peak, peak_eur_per_kw_day = self._aim_for_a_peak(outlook, caution, peak_weight)
         least_kw = np.maximum(-export_kw, self._firm_kw - self._group.export_kw)
         self._over_peak_eur_per_kwh = np.minimum(peak_eur_per_kw_day, 1)
-        prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw, import_kw)
+        prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw, import_kw, peak_weight)
         own, rest_kw = (
             own_allowance(needs, -export_kw, import_kw, caution),
             self._firm_kw[..., None] + spread_kw,
@@ -141,7 +143,7 @@ class Reaction:
                     spill_kw = np.broadcast_to(flex.planned_spill_kw, group.count)
                     planned_kw = planned_kw - np.bincount(group.building, spill_kw, self._count)
         import_kw, export_kw = self._control.import_limit_kw[step], self._control.export_limit_kw[step]
-        prices = self._prices(buying, selling, curtailable_kw, -export_kw, import_kw)
+        prices = self._prices(buying, selling, curtailable_kw, -export_kw, import_kw, self._control.peak_weight[step])
         is_as_planned: Bools = self._trusts_plan & (np.abs(net_kw - planned_kw) < AS_PLANNED_KW)
         rest_kw = net_kw - sum(self._reacting_kw(group) for group in self._stores)
         for group in self._stores:
@@ -188,30 +190,36 @@ class Reaction:
             store.add_to(needs, outlook)
         return expected
 
-    def _aim_for_a_peak(self, outlook: Outlook, caution: float) -> tuple[Allowance, Floats]:
+    def _aim_for_a_peak(self, outlook: Outlook, caution: float, weight: Floats) -> tuple[Allowance, Floats]:
         """Sets the peak that each building holds from now on: what it will probably be billed for anyway."""
         needs, control, payers = self._needs, self._control, np.flatnonzero(self._peak_eur_per_kw)
         timeline, allowance = outlook.timeline, Allowance.unlimited(needs.firm_kw.shape)
         if len(payers):
             own = needs.of(payers)
-            courses_kw = np.ascontiguousarray(own.firm_kw + own.cars_kw + own.departures_kw)
+            courses_kw = np.ascontiguousarray((own.firm_kw + own.cars_kw + own.departures_kw) * weight[payers])
             held_kw = lowest_peak_kw(courses_kw, own.storage_kwh[:, 0].copy(), own.storage_kw[:, 0].copy())
             aim_kw = np.where(
                 own.storage_kwh[:, 0] > 0, *np.quantile(held_kw, [HELD_WITH_BATTERY, HELD_WITHOUT], axis=0)
             )
             control.peak_kw[payers] = np.maximum(control.peak_kw[payers], aim_kw)
-            peak_kw, no_limit = control.peak_kw[payers, None], np.array(-UNLIMITED_KW)
+            peak_kw, no_limit = control.peak_kw[payers, None] / weight[payers], np.array(-UNLIMITED_KW)
             allowance.cautious_gap_kw[payers] = own_allowance(own, no_limit, peak_kw, caution).cautious_gap_kw
             allowance.cars_room_kw[payers] = own_allowance(own, no_limit, peak_kw, None).cars_room_kw
         part = month_fraction(timeline, outlook.day) / days_left_in_month(timeline, outlook.day)
         return allowance, self._peak_eur_per_kw * part
 
     def _prices(
-        self, buying: Floats, selling: Floats, curtailable_kw: Floats, least_kw: Floats, import_kw: Floats
+        self,
+        buying: Floats,
+        selling: Floats,
+        curtailable_kw: Floats,
+        least_kw: Floats,
+        import_kw: Floats,
+        peak_weight: Floats,
     ) -> Floats:
         control, table = self._control, np.empty((*buying.shape, len(MeterPrices._fields)))
-        most_kw = np.minimum(import_kw.T, control.peak_kw)
-        beyond = np.where(control.peak_kw < import_kw.T, self._over_peak_eur_per_kwh, OUT_OF_BOUNDS_EUR_PER_KWH)
+        most_kw = np.minimum(import_kw.T, control.peak_kw / peak_weight.T)
+        beyond = np.where(most_kw < import_kw.T, self._over_peak_eur_per_kwh, OUT_OF_BOUNDS_EUR_PER_KWH)
         parts = MeterPrices(buying.T, selling.T, curtailable_kw.T, least_kw.T, most_kw, beyond)
         for field, values in enumerate(parts):
             table.T[field] = values

@@ -9,13 +9,11 @@ from rich.text import Text
 from market_sim.cli._common import print_warnings
 from market_sim.report.assumptions import synthetic_data
 from market_sim.report.findings import cost_answer, is_rated, verdict_answer
+from market_sim.report.money import COLUMN_OF
 from market_sim.results.run import Run
 
-_COLUMNS = {
-    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation"),
-    "Imbalance": ("imbalance",),
-    "Tax, grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
-}
+_COLUMNS = {"Energy": "Energy", "Imbalance": "Imbalance", "Tax, grid": "Tax and grid"}
+"""The report's columns, by their shorter headings."""
 
 
 def print_closing(run: Run) -> None:
@@ -60,7 +58,10 @@ def _money(run: Run) -> Table:
         total = rows.drop(columns="role").sum()
         if role == "external" and not total.any():
             continue
-        parts = [sum(total.get(f"{category}_eur", 0.0) for category in group) for group in _COLUMNS.values()]
+        parts = [
+            sum(total.get(f"{category}_eur", 0.0) for category, own in COLUMN_OF.items() if own == column)
+            for column in _COLUMNS.values()
+        ]
         amounts = [*parts, total["net_eur"] - sum(parts), total["net_eur"]]
         shown = f"{name} ({len(rows)})" if len(rows) > 1 else str(name)
         table.add_row(Text(shown), str(role), *(f"{eur:+,.0f}" if abs(eur) >= 0.5 else "0" for eur in amounts))

@@ -14,18 +14,23 @@ _PLURALS = {"building": "buildings", "aggregator": "aggregators", "brp": "BRPs"}
 _CATEGORY_NAMES = {
     "day_ahead": "Day-ahead",
     "feed_in": "Feed-in",
+    "vat": "VAT",
     "afrr_energy": "aFRR energy",
     "afrr_penalty": "aFRR penalty",
     "fcr_capacity": "FCR capacity",
     "flex_share": "Shared gains",
 }
 _COLUMNS = {
-    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation"),
+    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation", "standing_charge"),
     "Imbalance": ("imbalance",),
-    "Tax and grid": ("energy_tax", "network_tariff", "peak_charge", "grid_losses"),
+    "Tax and grid": (
+        *("energy_tax", "tax_reduction", "vat", "network_tariff", "network_fixed", "contracted_capacity"),
+        *("peak_charge", "group_share", "grid_losses"),
+    ),
     "Flexibility": (
         *("balancing", "afrr_energy", "afrr_penalty", "fcr_capacity", "congestion", "congestion_penalty"),
         *("curtailment", "local_market", "local_rebate", "flex_share", "recovery"),
+        *("capacity_limitation", "shared_asset"),
     ),
 }
 COLUMN_OF = {category: column for column, categories in _COLUMNS.items() for category in categories}

@@ -15,6 +15,7 @@ from agents.messages.market import TSO, ImbalanceStatement
 from agents.world.timeline import Timeline
 from grids import AcPowerFlow, NoConvergenceError
 from grids.ac import AcResult
+from market_sim.clearing.settlement.customers import CustomerBills
 from market_sim.clearing.settlement.day_log import DayLog
 from market_sim.clearing.settlement.flex import balancing_kw
 from market_sim.clearing.settlement.ledger import Ledger
@@ -56,6 +57,7 @@ class Outcome:
     day: DayLog
     ledger: Ledger
     statements: list[Message]
+    bills: CustomerBills
     grid: AcResult
 
     @property

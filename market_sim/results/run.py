@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from market_sim.errors import InputError
+from market_sim.results.bills import bill_table, member_table
 from market_sim.results.summary import FORMAT
 from market_sim.results.verdict import BREACH_FIELDS, breaches_of
 from market_sim.scenario.loading import load_scenario
@@ -83,6 +84,16 @@ class Run:
     def buildings(self) -> pd.DataFrame:
         """One row per building: where it belongs, and its totals."""
         return pd.DataFrame.from_dict(self.summary["buildings"], orient="index").rename_axis("building")
+
+    @property
+    def bills(self) -> pd.DataFrame:
+        """One row for each line of each building's bill. Positive amounts are paid."""
+        return bill_table(self.summary)
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """One row for each member of a group with an agreement or shared assets: what it pays, and would alone."""
+        return member_table(self.summary)
 
     @cached_property
     def scenario(self) -> Scenario:

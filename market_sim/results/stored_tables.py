@@ -15,7 +15,8 @@ from market_sim.results.run import SUMMARY, Run, open_run
 def summary_tables(run: Run) -> dict[str, pd.DataFrame]:
     """What `summary.json` holds, as tables."""
     kpis = pd.Series(run.kpis, name="value", dtype=float).rename_axis("kpi").to_frame()
-    return {"kpis": kpis, "parties": run.parties, "buildings": run.buildings}
+    tables = {"kpis": kpis, "parties": run.parties, "buildings": run.buildings, "bills": run.bills}
+    return tables | ({"members": members} if len(members := run.members) else {})
 
 
 class StoredTables:

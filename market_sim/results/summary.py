@@ -6,6 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from grids import Feeder
+from market_sim.results.bills import outgrown_connections, stored_bills
 from market_sim.results.totals import Totals
 from market_sim.results.verdict import verdict
 from market_sim.scenario.schema import Scenario
@@ -17,6 +18,7 @@ _PACKAGES = ("market-sim", "mesa", "pulp", "highspy", "power-grid-model", "pvlib
 
 def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
     setup, solvers = inputs.scenario, totals.population.solvers
+    parties, bills = totals.parties(), totals.bills
     return {
         "format": FORMAT,
         "name": setup.name,
@@ -29,7 +31,7 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
             "metered_loads": inputs.metered_loads,
         },
         "foresight": _foresight(setup),
-        "warnings": inputs.warnings,
+        "warnings": inputs.warnings + (outgrown_connections(bills) if bills else []),
         "repairs": [*inputs.repairs, *inputs.unforecast],
         "timing": {
             "total_s": total_s,
@@ -37,8 +39,9 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
             "solves": sum(solver.solves for solver in solvers),
             "time_limit_hits": sum(solver.time_limit_hits for solver in solvers),
         },
-        "parties": totals.parties(),
+        "parties": parties,
         "buildings": totals.buildings(),
+        "bills": bills and stored_bills(bills, parties, totals.by_building["wear_eur"]),
         "feeder": _feeder(totals.population.feeder),
         "scenario": setup.model_dump(mode="json"),
         "versions": versions(),

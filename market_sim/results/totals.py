@@ -8,6 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.building.problem import rates_by_building
 from agents.world.timeline import PTU_H
+from market_sim.clearing.settlement.customers import CustomerBills
 from market_sim.clearing.settlement.flex import afrr_shortfall_kw
 from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
@@ -32,6 +33,7 @@ class Totals:
         self.sums: dict[str, float] = {}
         self.highest: dict[str, float] = {}
         self.breaches: Tally = {}
+        self.bills: CustomerBills | None = None
         self._asset_totals = sorted(
             {*ALWAYS_REPORTED, *(name for group in population.physics.groups for name in group.totals)}
         )
@@ -41,7 +43,7 @@ class Totals:
     def add(self, outcome: Outcome) -> None:
         """Makes new containers, so that a shallow copy can look ahead without changing this one."""
         net_kw, grid = outcome.day.net_kw[outcome.day.done], outcome.grid
-        self.net_eur = self.net_eur + outcome.ledger.net_eur()
+        self.net_eur, self.bills = self.net_eur + outcome.ledger.net_eur(), outcome.bills
         self.breaches = tallied(self.breaches, outcome, self.scenario.grid)
         day_sums = {**self._energy(outcome), **self._market(outcome), **self._grid(outcome)}
         self.sums = {name: self.sums.get(name, 0) + value for name, value in day_sums.items()}
@@ -126,8 +128,11 @@ class Totals:
         """What stores and cars hold more than at the start, at each building's mean import price of this day."""
         day, specs = outcome.day, self.population.specs
         prices = day.ptus, day.day_ahead_eur_per_mwh, day.network_eur_per_mwh
-        buying, _ = rates_by_building(specs, lambda terms: terms.billed(outcome.timeline, *prices))
-        gas_eur_per_mwh = np.array([spec.terms.tariff.gas_eur_per_mwh or 0.0 for spec in specs])
+        balance = self.population.physics.balance
+        buying, _ = rates_by_building(specs, balance.margins, lambda terms: terms.billed(outcome.timeline, *prices))
+        gas_eur_per_mwh = np.array(
+            [spec.terms.at(balance.of(row)).billed_gas_eur_per_mwh for row, spec in enumerate(specs)]
+        )
         return self.population.physics.stored_eur(buying.mean(axis=0), gas_eur_per_mwh)
 
     def _buildings(self, outcome: Outcome) -> dict[str, Floats]:

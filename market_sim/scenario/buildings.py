@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import (
@@ -17,18 +18,24 @@ from pydantic import (
     model_validator,
 )
 
-from agents.assets.base import ASSET_TYPES, GAS, Asset, known_asset_type
+from agents.assets.base import ASSET_TYPES, GAS, UNIT_TYPES, Asset, known_asset_type
+from agents.assets.electric.battery import Battery
+from agents.assets.electric.generator import Generator
+from agents.billing.rules import BillRules, Connection
+from agents.billing.settings import Tariff
 from agents.building.problem import BuildingSpec
-from agents.building.tariff import Emissions, Objective, Tariff, Terms
+from agents.building.tariff import Emissions, Objective, Terms
 from agents.flex.contracts import GridContract, GridRights
 from agents.flex.limits import UNLIMITED_KW
 from agents.plugins import load_plugins
-from agents.settings import Id, Settings
+from agents.settings import Fraction, Id, Settings
 from agents.world.randomness import stream
 from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
 
 MAX_BUILDINGS = 100_000
 MAX_ASSETS = 500
+OWNERS_ROUNDING = 0.0101
+"""Three owners may hold 0.33 each."""
 
 
 def _as_its_type(value: Any, info: ValidationInfo) -> Any:
@@ -47,6 +54,16 @@ def _bus_name(value: Any) -> Any:
 Control = Literal["optimised", "follow_plan", "rule_based"]
 AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(_as_its_type)]
 BusName = Annotated[Id, BeforeValidator(_bus_name)]
+
+
+class Defaults(NamedTuple):
+    """What a building takes from its scenario, unless it has its own."""
+
+    aggregator: str
+    control: str
+    tariff: Tariff
+    objective: Objective
+    emissions: Emissions
 
 
 class BuildingSettings(Settings):
@@ -68,6 +85,9 @@ class BuildingSettings(Settings):
     """The most it may export. By default `connection_kw`."""
     limits: list[GridContract] = Field(default_factory=list)
     """Times at which its limits are lower, written as `[[buildings.limits]]`."""
+    owners: dict[Id, Fraction] = Field(default_factory=dict)
+    """Makes it a shared asset, such as `{ bakery = 0.6, garage = 0.4 }`. All that it pays and earns passes to these
+    buildings, in these parts."""
     control: Control | None = None
     """By default the scenario's."""
     spread: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -128,6 +148,12 @@ class BuildingSettings(Settings):
         self.rights.check("connection_kw")
         return self
 
+    @model_validator(mode="after")
+    def _is_owned_whole(self) -> Self:
+        if self.owners and abs((whole := sum(self.owners.values())) - 1) > OWNERS_ROUNDING:
+            raise ValueError(f"the parts of its owners add up to {whole:g}, not 1")
+        return self
+
     @property
     def rights(self) -> GridRights:
         return GridRights.of(self.connection_kw, self.export_kw, self.limits)
@@ -135,21 +161,34 @@ class BuildingSettings(Settings):
     def names(self) -> list[str]:
         return [self.id] if self.count == 1 else [f"{self.id}-{number}" for number in range(1, self.count + 1)]
 
-    def specs(self, seed: int, aggregator: str, control: str, defaults: Terms) -> list[BuildingSpec]:
-        emissions: Emissions = defaults.emissions
-        rights = self.rights
-        terms = Terms(self.tariff or defaults.tariff, self.objective or defaults.objective, emissions)
+    def specs(self, seed: int, defaults: Defaults, with_agreement: set[str]) -> list[BuildingSpec]:
+        rights, aggregator, control = (
+            self.rights,
+            self.aggregator or defaults.aggregator,
+            self.control or defaults.control,
+        )
+
+        @cache
+        def terms(is_occupied: bool, has_battery: bool, generates: bool) -> Terms:
+            connection = Connection(rights, is_occupied, has_battery, generates, aggregator in with_agreement)
+            try:
+                rules = BillRules(self.tariff or defaults.tariff, connection)
+            except ValueError as error:
+                raise ValueError(f'the tariff of "{self.id}": {error}') from None
+            return Terms(rules, self.objective or defaults.objective, defaults.emissions)
+
         specs = [
             BuildingSpec(
                 id=name,
-                aggregator=self.aggregator or aggregator,
+                aggregator=aggregator,
                 bus=self.bus[index % len(self.bus)] if self.bus else None,
                 rights=rights,
-                rule_based=(self.control or control) == "rule_based",
-                reacts=(self.control or control) == "optimised",
-                terms=terms,
+                rule_based=control == "rule_based",
+                reacts=control == "optimised",
+                terms=terms(*_traits(assets)),
                 assets=tuple(self._sized(asset, seed, name) for asset in assets),
                 kind=self.id,
+                owners=tuple(sorted(self.owners.items())),
             )
             for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
         ]
@@ -183,6 +222,15 @@ class BuildingSettings(Settings):
         factor = stream(seed, building, "" if shared else str(asset.id), "size").uniform(1 - spread, 1 + spread)
         sizes = {name: getattr(asset, name) for name in asset.varies}
         return asset.model_copy(update={name: size * factor for name, size in sizes.items() if size is not None})
+
+
+def _traits(assets: Sequence[Asset]) -> tuple[bool, bool, bool]:
+    """Whether people live or work there, whether it has a battery, and whether it generates."""
+    return (
+        not assets or not all(isinstance(asset, Battery | Generator) for asset in assets),
+        any(isinstance(asset, Battery) for asset in assets),
+        any(UNIT_TYPES[asset.type].generates or UNIT_TYPES[asset.type].curtailable for asset in assets),
+    )
 
 
 def _check(spec: BuildingSpec) -> None:

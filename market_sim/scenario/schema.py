@@ -11,9 +11,10 @@ import tomli_w
 from pydantic import Field, field_validator, model_validator
 
 from agents.aggregator.settings import AggregatorSettings
+from agents.billing.settings import Tariff
 from agents.brp.settings import BrpSettings
 from agents.building.problem import BuildingSpec
-from agents.building.tariff import Emissions, Objective, Tariff, Terms
+from agents.building.tariff import Emissions, Objective
 from agents.dso.settings import DsoSettings
 from agents.lp import SolverSettings
 from agents.settings import Fraction, Id, Settings, Timezone
@@ -21,8 +22,9 @@ from agents.tso.settings import TsoSettings
 from agents.world.data_file import DataFile
 from agents.world.forecasts import ForecastSettings
 from market_sim.clearing.settings import MarketSettings
-from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, Control, refuse_repeats
+from market_sim.scenario.buildings import MAX_BUILDINGS, BuildingSettings, Control, Defaults, refuse_repeats
 from market_sim.scenario.grid import GridSettings
+from market_sim.scenario.groups import in_their_groups
 from market_sim.scenario.keys import set_values
 from market_sim.scenario.point_of_view import DEFAULT_VIEW, refuse_unknown_parties
 from market_sim.scenario.problems import validated
@@ -162,11 +164,11 @@ class Scenario(Settings):
 
     def sites(self) -> list[BuildingSpec]:
         """Every building, in an order that does not depend on the file's."""
-        terms = Terms(self.tariff, self.objective, self.emissions)
+        defaults = Defaults(self.aggregators[0].id, self.control, self.tariff, self.objective, self.emissions)
+        with_agreement = {own.id for own in self.aggregators if own.agreement is not None}
         entries = sorted(self.buildings, key=lambda building: building.id)
-        specs = (
-            own for entry in entries for own in entry.specs(self.seed, self.aggregators[0].id, self.control, terms)
-        )
+        specs = [own for entry in entries for own in entry.specs(self.seed, defaults, with_agreement)]
+        specs = in_their_groups(specs, self.aggregators)
         product_ptus = self.market.product_minutes // 15
         return [spec if spec.rule_based else replace(spec, product_ptus=product_ptus) for spec in specs]
 

@@ -15,7 +15,7 @@ from agents.messages.congestion import FlexOrder
 from market_sim.errors import InputError
 from market_sim.files import whole_file
 
-FORMAT = 2
+FORMAT = 3
 """Any change to what is `persistent` needs a new number. A run with an older checkpoint is computed again."""
 _RECORDS: dict[str, type] = {"FlexOrder": FlexOrder}
 """The only classes that a name in a checkpoint can stand for."""

@@ -1,10 +1,14 @@
 """A scenario's weather, prices and meter values on its timeline, with a record of where they came from."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats
 from agents.assets.base import Environment
+from agents.billing.notes import warnings_of
+from agents.building.problem import BuildingSpec
 from agents.messages.base import Post
 from agents.world.data_file import DataFile
 from agents.world.timeline import Timeline
@@ -70,6 +74,10 @@ class Inputs:
                 'Limits are positive in both directions, in a column with a name such as "limit_kw"'
             )
         return np.maximum(limit_kw, 0)
+
+    def warn_of_rules(self, specs: Sequence[BuildingSpec]) -> None:
+        for warning in warnings_of(dict.fromkeys(spec.terms.rules for spec in specs), self.timeline):
+            self._warn(warning)
 
     def market(self, post: Post) -> Market:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)

@@ -36,7 +36,8 @@ class Population(Parties):
     def __init__(self, model: mesa.Model, post: Post, inputs: Inputs, market: Market, workers: int) -> None:
         scenario, timeline = inputs.scenario, inputs.timeline
         self._model, self._post, self._inputs = model, post, inputs
-        self.specs, self.feeder = scenario.sites(), scenario.grid.build()
+        self.seed, self.specs, self.feeder = scenario.seed, scenario.sites(), scenario.grid.build()
+        inputs.warn_of_rules(self.specs)
         self.bus_of_building = np.array([bus_of(spec, self.feeder, scenario) for spec in self.specs])
         self.connection_kw = np.array([spec.connection_kw for spec in self.specs], dtype=float)
         try:

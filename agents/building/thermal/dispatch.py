@@ -48,6 +48,12 @@ class ThermalDispatch:
         self.sources.begin_day()
         self._flex.begin_day(today.day_ahead_eur_per_mwh)
 
+    def price_gas(self, eur_per_mwh: Floats) -> None:
+        """Per building."""
+        for group in self.sources.groups:
+            group.gas_eur_per_mwh = eur_per_mwh[group.building]
+        self._flex.read_gas_prices()
+
     def expect(self, step: int, marginal_eur_per_mwh: Floats, reacts: Bools) -> None:
         self._flex.expect(step, marginal_eur_per_mwh[self._buildings], reacts[self._buildings])
 

@@ -24,13 +24,16 @@ _CARRIERS = np.arange(len(THERMAL))[:, None]
 class ThermalFlex:
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
-        self._gas_eur_per_mwh = sources.table("gas_eur_per_mwh") * sources.gas_per_kwh
-        """Per MWh of output."""
         self._is_burner = (sources.gas_per_kwh > 0) & (sources.electricity_per_kwh == 0) & (sources.rated_kw > 0)
         self._has_burners = bool(self._is_burner.any())
-        self._burner_eur_per_mwh = (self._gas_eur_per_mwh * self._is_burner).max(axis=0)
+        self.read_gas_prices()
         self._lead_share = sources.leads / np.maximum(sources.leads.sum(axis=0), 1)
         self.forget()
+
+    def read_gas_prices(self) -> None:
+        self._gas_eur_per_mwh = self.sources.table("gas_eur_per_mwh") * self.sources.gas_per_kwh
+        """Per MWh of output."""
+        self._burner_eur_per_mwh = (self._gas_eur_per_mwh * self._is_burner).max(axis=0)
 
     def begin_day(self, prices: Floats) -> None:
         """Heat that is moved is made up for by the sources that the plan next runs for its carrier."""

@@ -11,6 +11,7 @@ from agents.dso.agent import Dso
 class Parties:
     """They stand in the order of their ids, so that results do not depend on the order of the scenario."""
 
+    seed: int
     specs: list[BuildingSpec]
     physics: Physics
     aggregators: list[Aggregator]

@@ -4,14 +4,16 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from agents.arrays import Floats, Ints
+from agents.billing.account import Account
+from agents.billing.balance import margin_of_run
+from agents.billing.rules import Margin, Rates
 from agents.building.problem import BuildingSpec
-from agents.building.tariff import Rates
 from agents.lp import Problem, Statement, Vector, compile_problem, total
 from agents.lp.joint import Joint, Subproblem
 from agents.lp.linear import Linear
@@ -68,21 +70,62 @@ class Period:
 
     def members(self, weather: Weather | None = None) -> list[Member]:
         """Each building with the numbers for its problem, under the real weather or under another."""
+        return self._members(self._at_their_margins, weather)
+
+    @cached_property
+    def _at_their_margins(self) -> list[BuildingSpec]:
+        """Where the rate on a kWh depends on the year, a first plan of the building alone tells how the year ends."""
+        specs = list(self.specs)
+        if not any(spec.terms.rules.depends_on_the_year for spec in specs):
+            return specs
+        for member in merged(self._members(specs, None), [None] * len(specs)):
+            if member.spec.terms.rules.depends_on_the_year:
+                terms = member.spec.terms.at(self._margin(member))
+                for row in member.buildings.tolist():
+                    specs[row] = dataclasses.replace(specs[row], terms=terms)
+        return specs
+
+    def _margin(self, member: Member) -> Margin:
+        joint, rules = Joint(f"the year of {member.spec.id}"), member.spec.terms.rules
+        block = self.add(joint, member)
+        joint.minimise(block["objective_eur"].sum(), physical=False)
+        gas_kw = joint.value(block["gas_kw"]) if "gas_kw" in block else np.zeros(self.steps)
+        return margin_of_run(rules, self.timeline, self._per_ptu(joint.value(block["net_kw"])), self._per_ptu(gas_kw))
+
+    def bill_eur(self, member: Member, net_kw: Floats, gas_kw: Floats) -> float:
+        """Of one of its buildings over the period, apart from a share in a group's charges."""
+        limits = self.model.population.physics.connections.schedule(int(member.buildings[0]))
+        net_kw, gas_kw = (self._per_ptu(power_kw)[:, None] for power_kw in (net_kw, gas_kw))
+        account = Account(member.spec.terms.rules, self.timeline, 1, limits)
+        prices = self._day_ahead_eur_per_mwh, self._network_eur_per_mwh
+        return account.through_the_run(net_kw, gas_kw, *prices).total_eur().item()
+
+    def group_bill_eur(self, aggregator: str, net_kw: Floats) -> float:
+        """The charges under a group agreement, without VAT."""
+        group, first = self.model.settlement.bills.groups[aggregator], self.timeline.run.start
+        group, net_kw = group.as_one(), self._per_ptu(net_kw)[:, None]
+        for day in range(self.timeline.days):
+            ptus = self.timeline.ptus(day)
+            group = group.after(day, net_kw[ptus.start - first : ptus.stop - first])
+        return sum(group.charges_eur().values())
+
+    def _per_ptu(self, per_step: Floats) -> Floats:
+        return np.repeat(per_step, self._ptus_per_step)
+
+    def _members(self, specs: list[BuildingSpec], weather: Weather | None) -> list[Member]:
         run = self.timeline.run
         outlook = Outlook(self.timeline, 0, run, run.start, weather or self.weather, knows_demand=True)
         limits_kw = self.lowest_per_step(self.model.population.physics.connections.real_kw(run))
-        slots = [self._price_slots(spec, limits_kw[:, row]) for row, spec in enumerate(self.specs)]
+        slots = [self._price_slots(spec, limits_kw[:, row]) for row, spec in enumerate(specs)]
         for group in self.model.population.physics.groups:
             for name, values in group.slots(outlook).items():
                 values = self._on_steps(np.asarray(values, dtype=float), name in group.level_slots)
                 for building, asset, own in zip(group.building, group.assets, values, strict=True):
                     slots[building][f"asset.{asset.id}.{name}"] = np.atleast_1d(own)
-        return [Member(spec, np.array([index]), slots[index]) for index, spec in enumerate(self.specs)]
+        return [Member(spec, np.array([index]), slots[index]) for index, spec in enumerate(specs)]
 
     def problem(self, spec: BuildingSpec, steps: int) -> Problem:
         """A building's own problem, less its peak charge, which `Schedule` states by calendar month."""
-        tariff = spec.terms.tariff.model_copy(update={"peak_eur_per_kw_month": 0})
-        spec = dataclasses.replace(spec, terms=dataclasses.replace(spec.terms, tariff=tariff))
         state = partial(_state_building, spec, steps, self.step_h)
         return compile_problem(("period", steps, self.step_h, spec.structure()), state)
 
@@ -100,7 +143,7 @@ class Period:
         return sum(self.problem(member.spec, probe).column_count for member in members) * self.steps // probe
 
     def billed(self, spec: BuildingSpec) -> Rates:
-        """Per step: what a building pays for imports, with tax and network tariff, and is paid for exports."""
+        """Per step: what one more MWh of import adds to a building's bill, and one of export takes off it."""
         rates = spec.terms.billed(
             self.timeline, self.timeline.run, self._day_ahead_eur_per_mwh, self._network_eur_per_mwh
         )
@@ -154,7 +197,7 @@ def mean_slots(slots: list[Slots], weights: Floats | None = None) -> Slots:
 
 
 def _state_building(spec: BuildingSpec, steps: int, step_h: float, problem: Statement) -> None:
-    spec.state_meter(problem, steps, step_h)
+    spec.state_meter(problem, steps, step_h, with_peak=False)
     problem.output("objective_eur", _by_step(problem.parts.costs, steps))
     problem.output("tie_break_eur", _by_step(problem.parts.tie_breaks, steps))
     problem.output("penalty_eur", _by_step(problem.parts.penalties, steps))

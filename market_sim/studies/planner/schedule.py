@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.assets.base import UNIT_TYPES, Asset
 from agents.assets.electric.battery import Battery
-from agents.building.tariff import month_fraction
+from agents.billing.network import NetworkCharges
+from agents.billing.periods import month_fraction
 from agents.lp.joint import Joint, Subproblem
 from agents.lp.linear import Linear, add_up
 from market_sim.results.own_use import OwnUse
@@ -31,10 +33,12 @@ class Flows:
     stored_kwh: Floats
     """What the batteries take, and their usable content."""
     cost_eur: Floats
-    bill_eur: Floats
+    marginal_eur: Floats
+    """The part of the cost that stands for the bill: energy at its marginal rates."""
     penalty_eur: Floats
-    charged_import_kw: Floats
-    """One row for each member that pays a peak charge."""
+    member_net_kw: Floats
+    member_gas_kw: Floats
+    """Of one building of each member."""
 
     def first(self, steps: int) -> "Flows":
         return Flows(*(getattr(self, field.name)[..., :steps] for field in fields(self)))
@@ -107,7 +111,7 @@ class JointSchedule:
 
     def flows(self) -> Flows:
         value, penalty_eur = self.joint.value, self._summed("penalty_eur")
-        charged = [value(self.output(self.blocks[index], "import_kw")) for index in _peak_payers(self.members)]
+        gas_kw = [self.output(block, "gas_kw") if "gas_kw" in block else self._nothing() for block in self.blocks]
         return Flows(
             net_kw=value(self.net_kw),
             gas_kw=value(self.gas_kw),
@@ -115,9 +119,12 @@ class JointSchedule:
             charged_kw=value(self._of_assets("electricity_kw", _is_battery)),
             stored_kwh=value(self._of_assets("level_kwh", _is_battery)) - _batteries_kwh(self.members, "lowest_kwh"),
             cost_eur=value(self._summed("objective_eur") - penalty_eur - self.tie_break_eur),
-            bill_eur=np.sum([self._bill_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0),
+            marginal_eur=np.sum(
+                [self._marginal_eur(*pair) for pair in zip(self.members, self.blocks, strict=True)], axis=0
+            ),
             penalty_eur=value(penalty_eur + self._shared_penalty_eur),
-            charged_import_kw=np.reshape(charged, (len(charged), self.steps)),
+            member_net_kw=np.array([value(net_kw) for net_kw in self._nets_kw]),
+            member_gas_kw=np.array([value(own_kw) for own_kw in gas_kw]),
         )
 
     def past(self, steps: int) -> Past:
@@ -146,7 +153,7 @@ class JointSchedule:
         ]
         return add_up([self._nothing(), *parts])
 
-    def _bill_eur(self, member: Member, block: Subproblem) -> Floats:
+    def _marginal_eur(self, member: Member, block: Subproblem) -> Floats:
         def energy_mwh(name: str) -> Floats:
             return self.joint.value(block[name])[self._lead :] * self.period.step_h * member.count / 1000
 
@@ -154,7 +161,7 @@ class JointSchedule:
         bill_eur = energy_mwh("import_kw") * rates.import_eur_per_mwh[self.span]
         bill_eur -= energy_mwh("export_kw") * rates.export_eur_per_mwh[self.span]
         if "gas_kw" in block:
-            bill_eur += energy_mwh("gas_kw") * (member.spec.terms.tariff.gas_eur_per_mwh or 0.0)
+            bill_eur += energy_mwh("gas_kw") * member.spec.terms.billed_gas_eur_per_mwh
         return bill_eur
 
     def _state_limit(self, limit: PricedLimit) -> Linear:
@@ -167,16 +174,17 @@ class JointSchedule:
         return (above_kw + below_kw) * (limit.beyond_eur_per_mwh / 1000 * self.period.step_h)
 
     def _state_peak_charges(self) -> Linear:
-        """import[t] <= peak[month of t], which is at least that month's peak so far"""
-        charges = []
-        for row, index in enumerate(_peak_payers(self.members)):
-            month, eur_per_kw = _peak_rates(self.period, self.members[index])
-            so_far_kw = np.zeros(len(eur_per_kw))
+        """weight[t] * net[t] <= peak[month of t], which is at least that month's peak so far"""
+        charges, (month, covered) = [], _months(self.period)
+        for charge in _peak_charges(self.period, self.members):
+            so_far_kw = np.zeros(len(covered))
             if self._past:
-                np.maximum.at(so_far_kw, month[: self.span.start], self._past.flows.charged_import_kw[row])
-            peak_kw = self.joint.variables(len(eur_per_kw), lower=so_far_kw)
-            self.joint.at_most(self.output(self.blocks[index], "import_kw"), peak_kw[month[self.span]])
-            charges.append((peak_kw * eur_per_kw).sum())
+                past_kw = charge.counts @ self._past.flows.member_net_kw * charge.weight[: self.span.start]
+                np.maximum.at(so_far_kw, month[: self.span.start], past_kw)
+            peak_kw = self.joint.variables(len(covered), lower=so_far_kw)
+            net_kw = add_up([kw * count for kw, count in zip(self._nets_kw, charge.counts, strict=True) if count])
+            self.joint.at_most(net_kw * charge.weight[self.span], peak_kw[month[self.span]])
+            charges.append((peak_kw * (covered * charge.eur_per_kw_month)).sum())
         return add_up(charges)
 
 
@@ -195,10 +203,7 @@ def _batteries_kwh(members: list[Member], slot: str) -> float:
 
 def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, float]:
     """The figures of a schedule for the whole period, defined as a run's KPIs are."""
-    peak_charge_eur = 0.0
-    for index, import_kw in zip(_peak_payers(members), flows.charged_import_kw, strict=True):
-        month, eur_per_kw = _peak_rates(period, members[index])
-        peak_charge_eur += sum(rate * import_kw[month == number].max() for number, rate in enumerate(eur_per_kw))
+    bill_eur = _bill_eur(period, members, flows)
     powers_kw = (np.maximum(flows.net_kw, 0), np.maximum(-flows.net_kw, 0), flows.gas_kw)
     import_kwh, export_kwh, gas_kwh = (float(power_kw.sum()) * period.step_h for power_kw in powers_kw)
     factors, energies_kwh = (
@@ -210,8 +215,8 @@ def totals(period: Period, members: list[Member], flows: Flows) -> dict[str, flo
         energies_kwh[0], energies_kwh[1], energies_kwh[2], flows.stored_kwh
     ).self_sufficiency
     return {
-        "cost_eur": float(flows.cost_eur.sum() + peak_charge_eur),
-        "bill_eur": float(flows.bill_eur.sum() + peak_charge_eur),
+        "cost_eur": float(flows.cost_eur.sum() - flows.marginal_eur.sum() + bill_eur),
+        "bill_eur": bill_eur,
         "penalty_eur": float(flows.penalty_eur.sum()),
         "peak_kw": float(np.abs(flows.net_kw).max()),
         "co2_kg": (import_kwh * factors.electricity_kg_per_mwh + gas_kwh * factors.gas_kg_per_mwh) / 1000,
@@ -233,16 +238,46 @@ def windows(period: Period, days: int, look_ahead_days: int = 1) -> list[tuple[s
     return found
 
 
-def _peak_payers(members: list[Member]) -> list[int]:
-    return [index for index, member in enumerate(members) if member.spec.has_peak_charge]
+class _PeakCharge(NamedTuple):
+    counts: Floats
+    """How often each member counts in the power that it falls on."""
+    weight: Floats
+    eur_per_kw_month: float
 
 
-def _peak_rates(period: Period, member: Member) -> tuple[Ints, Floats]:
-    """Each step's month, counted from the first, and each month's price of a kW."""
+def _peak_charges(period: Period, members: list[Member]) -> Iterator[_PeakCharge]:
+    def weight(network: NetworkCharges) -> Floats:
+        return period.per_step(network.peak_weight(period.timeline, period.timeline.run))
+
+    for index, member in enumerate(members):
+        if member.spec.has_peak_charge:
+            terms, itself = member.spec.terms, (np.arange(len(members)) == index).astype(float)
+            yield _PeakCharge(itself, weight(terms.rules.network), terms.peak_eur_per_kw_month * member.count)
+    for name, group in period.model.settlement.bills.groups.items():
+        counts, with_vat = _in_group(members, name)
+        yield _PeakCharge(counts, weight(group.rates.network), group.rates.peak_eur_per_kw_month * with_vat)
+
+
+def _in_group(members: list[Member], aggregator: str) -> tuple[Floats, float]:
+    """How many buildings of the group each member stands for, and their mean factor for VAT."""
+    counts = np.array([member.count * (member.spec.aggregator == aggregator) for member in members], dtype=float)
+    return counts, 1 + float(np.average([member.spec.terms.tariff.vat for member in members], weights=counts))
+
+
+def _bill_eur(period: Period, members: list[Member], flows: Flows) -> float:
+    own_flows_kw = zip(members, flows.member_net_kw, flows.member_gas_kw, strict=True)
+    bill_eur = sum(period.bill_eur(member, net_kw, gas_kw) * member.count for member, net_kw, gas_kw in own_flows_kw)
+    for name in period.model.settlement.bills.groups:
+        counts, with_vat = _in_group(members, name)
+        bill_eur += period.group_bill_eur(name, counts @ flows.member_net_kw) * with_vat
+    return bill_eur
+
+
+def _months(period: Period) -> tuple[Ints, Floats]:
+    """Each step's month, counted from the first, and how much of each month the period covers."""
     dates = [period.timeline.date(day) for day in range(period.scenario.days)]
     _, first_days, month = np.unique([12 * d.year + d.month for d in dates], return_index=True, return_inverse=True)
-    covered = np.array([month_fraction(period.timeline, day) for day in first_days.tolist()])
-    return month[period.day], covered * member.spec.terms.tariff.peak_eur_per_kw_month * member.count
+    return month[period.day], np.array([month_fraction(period.timeline, day) for day in first_days.tolist()])
 
 
 def _missing_at_end(period: Period, member: Member, block: Subproblem) -> Iterator[Linear]:

@@ -14,8 +14,10 @@ from agents.assets.base import AssetError
 from agents.assets.electric.pv import Pv
 from agents.assets.thermal.demand import HeatDemand
 from agents.assets.thermal.heat_pump import HeatPump
+from agents.billing.balance import margin_of_run
+from agents.billing.rules import BillRules, Margin
 from agents.building.problem import BuildingSpec
-from agents.building.tariff import Rates
+from agents.flex.contracts import EXPORT, LimitSchedule
 from agents.messages.base import Post
 from agents.world.data_file import DataFile
 from agents.world.timeline import PTU_H
@@ -56,7 +58,14 @@ class SizingCase:
         self.reduction = self._reduction(heat_kw)
         self.heat_kw = {False: heat_kw} | ({True: heat.insulated(heat_kw, self.reduction)} if self.reduction else {})
         """Without insulation, and with it if that is considered."""
-        self.rates, self.heat_eur_per_mwh = self._rates(), self._heat_price() if heat_kw.any() else 0.0
+        self.prices_eur_per_mwh, self.rules = self._prices(), self._rules()
+        self.limits = LimitSchedule(self.spec.rights, self.inputs.environment)
+        self.gas_per_heat = (self.settings.heat_eur_per_mwh is None) / BOILER_EFFICIENCY
+        margin = margin_of_run(self.rules, self.timeline, self.electricity_kw, heat_kw * self.gas_per_heat)
+        self.rates = self.rules.rates(self.timeline, run, *self.prices_eur_per_mwh, margin)
+        self.heat_eur_per_mwh = self._heat_price(margin) if heat_kw.any() else 0.0
+        """Both are what one more MWh costs the building as it is."""
+        self.inputs.warn_of_rules([self.spec])
         tenth_of_a_day_kwh = float(f"{self.electricity_kw.mean() * 2.4:.2g}")
         self.battery_step_kwh = self.settings.battery.step_kwh or tenth_of_a_day_kwh
         self.buffer_step_kwh = self.settings.buffer.step_kwh or self.battery_step_kwh * self.settings.heat_pump.cop
@@ -178,21 +187,34 @@ class SizingCase:
             self.notes.append("Insulation is left out: the building already uses less heat than a well insulated one.")
         return reduction
 
-    def _rates(self) -> Rates:
-        """What the building is billed, with tax and network tariff."""
+    def export_limit_kw(self, ptus: slice) -> Floats:
+        """Only limits that were set for export count. The connection itself is taken to grow with the design."""
+        entry = next(entry for entry in self.scenario.buildings if entry.id == self.spec.kind)
+        is_limited = entry.export_kw is not None or any(contract.lowers(EXPORT) for contract in entry.limits)
+        return self.limits.real_kw(ptus)[EXPORT] if is_limited else np.full(ptus.stop - ptus.start, np.inf)
+
+    def _rules(self) -> BillRules:
+        """Its batteries store solar power alone, so none of their energy is exempt."""
+        rules = self.spec.terms.rules
+        if rules.connection.is_member:
+            self.notes.append("The building is billed on a contract of its own, without its group agreement.")
+        return BillRules(rules.tariff, replace(rules.connection, has_battery=False, group_rank=None))
+
+    def _prices(self) -> tuple[Floats, Floats]:
+        """Day-ahead, and the DSO's tariff against congestion."""
         tariff, dso, run = self.spec.terms.tariff, self.scenario.dso, self.timeline.run
         day_ahead = np.zeros(len(self.electricity_kw))
         if tariff.type == "dynamic":
             day_ahead = self.inputs.market(Post()).foresee(run)
         network = dso.instrument(self.scenario.seed).network_tariff(self.timeline, run)
-        return self.spec.terms.billed(self.timeline, run, day_ahead, network)
+        return day_ahead, network
 
-    def _heat_price(self) -> float:
+    def _heat_price(self, margin: Margin) -> float:
         if self.settings.heat_eur_per_mwh is not None:
             return self.settings.heat_eur_per_mwh
-        if (gas_eur_per_mwh := self.spec.terms.tariff.gas_eur_per_mwh) is None:
+        if self.spec.terms.tariff.gas_eur_per_mwh is None:
             raise InputError(f"{self.scenario.name}: say what heat costs now: set sizing.heat_eur_per_mwh")
-        return gas_eur_per_mwh / BOILER_EFFICIENCY
+        return float(self.rules.gas_eur_per_mwh(margin)) / BOILER_EFFICIENCY
 
 
 def _refuse_mixed_up(electricity: DataFile, electricity_kw: Floats, heat_kw: Floats) -> None:

@@ -16,7 +16,7 @@ from agents.assets.electric.batteries import Batteries
 from agents.assets.electric.battery import Battery
 from agents.assets.thermal.base import HEAT, HIGHEST, LOWEST, THERMAL
 from agents.assets.thermal.store import ThermalStore, ThermalStores
-from agents.building.tariff import month_fraction
+from agents.billing.account import Account
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 from market_sim.scenario.sizing import BatterySizing, BufferSizing
 from market_sim.studies.size.case import SizingCase
@@ -47,19 +47,21 @@ def operate(
     """Each design's energy and bill over the period."""
     rules, timeline = _Rules(case, designs), case.timeline
     totals: dict[str, Floats] = {}
-    peaks_kw: dict[tuple[int, int], Floats] = {}
-    peak_weights = {}
+    account, peak_kw = Account(case.rules, timeline, len(designs), case.limits), np.zeros(len(designs))
     for day in range(timeline.days):
-        flows = rules.run_day(day)
+        flows, ptus = rules.run_day(day), timeline.ptus(day)
         for name, values in flows.items():
             totals[name] = totals.get(name, 0.0) + values.sum(axis=0) * PTU_H
-        month = timeline.date(day).year, timeline.date(day).month
-        peaks_kw[month] = np.maximum(peaks_kw.get(month, 0.0), flows["import_kwh"].max(axis=0))
-        peak_weights[month] = month_fraction(timeline, day)
+        span = slice(ptus.start - timeline.run.start, ptus.stop - timeline.run.start)
+        # The panels are turned down at a negative price, and beyond a limit.
+        most_kw = np.where(case.rates.export_eur_per_mwh[span] < 0, 0.0, case.export_limit_kw(ptus))
+        net_kw = flows["import_kwh"] - np.minimum(flows["export_kwh"], most_kw[:, None])
+        gas_kwh = flows["bought_heat_kwh"].sum(axis=0) * PTU_H * case.gas_per_heat
+        day_ahead, network = (prices[span] for prices in case.prices_eur_per_mwh)
+        account, peak_kw = account.after(day, net_kw, gas_kwh, day_ahead, network), np.maximum(peak_kw, net_kw.max(0))
         on_day()
-    charged_kw = sum(peaks_kw[month] * weight for month, weight in peak_weights.items())
-    totals["bill_eur"] = totals["bill_eur"] + charged_kw * case.spec.terms.tariff.peak_eur_per_kw_month
-    return pd.DataFrame(totals | {"peak_import_kw": np.max(list(peaks_kw.values()), axis=0)})
+    bill_eur = account.total_eur() + totals["bought_heat_kwh"] * (case.settings.heat_eur_per_mwh or 0.0) / 1000
+    return pd.DataFrame(totals | {"bill_eur": bill_eur, "peak_import_kw": peak_kw})
 
 
 class _Rules:
@@ -98,7 +100,7 @@ class _Rules:
 
         imported, exported = electricity - own_electricity + pump_wants - to_pump, surplus - np.maximum(stored, 0)
         bought_heat = np.maximum(heat - own_heat - (pump_wants - to_pump) * cop, 0)
-        buying, selling = case.rates.import_eur_per_mwh[span, None], case.rates.export_eur_per_mwh[span, None]
+        buying = case.rates.import_eur_per_mwh[span, None]
         return {
             "electricity_kwh": electricity,
             "heat_kwh": heat,
@@ -108,8 +110,6 @@ class _Rules:
             "import_kwh": imported,
             "export_kwh": exported,
             "bought_heat_kwh": bought_heat,
-            # At a negative price the panels are turned down.
-            "bill_eur": (imported * buying - exported * selling.clip(0) + bought_heat * case.heat_eur_per_mwh) / 1000,
             "own_supply_eur": (own_electricity * buying + own_heat * case.heat_eur_per_mwh) / 1000,
         }
 
