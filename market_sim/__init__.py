@@ -19,6 +19,8 @@ _EXPORTS = {
     "read_series": "market_sim.data",
     "run": "market_sim.runner",
     "sweep": "market_sim.sweeps.running",
+    "invest": "market_sim.studies.invest.study",
+    "host": "market_sim.studies.host.study",
     "size": "market_sim.studies.size.study",
     "compare": "market_sim.studies.compare.study",
     "envelope": "market_sim.studies.envelope.study",

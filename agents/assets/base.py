@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from agents.arrays import Bools, Floats, Ints
+from agents.assets.investment import Investment
 from agents.assets.prospect import Course
 from agents.lp import Statement, Vector
 from agents.plugins import load_plugins
@@ -74,6 +75,8 @@ class Asset(Settings):
     """Only in copies that have the asset with this id."""
     unless: Id | None = None
     """Only in copies that lack the asset with this id."""
+    investment: Investment | None = None
+    """Its price, life and upkeep, for `market-sim invest`."""
 
     in_slots: ClassVar[tuple[str, ...]] = ()
     """Parameters that `state` does not read. Assets that differ only in these share one compiled problem."""
@@ -93,7 +96,7 @@ class Asset(Settings):
         """Raises ValueError if this asset makes no sense among the building's others."""
 
     def structure(self) -> Hashable:
-        unread = {"share", "only_with", "unless", *self.in_slots}
+        unread = {"share", "only_with", "unless", "investment", *self.in_slots}
         return (self.__class__, *((name, repr(value)) for name, value in self if name not in unread))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from market_sim.report.assumptions import period, synthetic_data
 from market_sim.report.formats import counted, euros, number, percent
-from market_sim.report.words import capitalised, party_name, value_words
+from market_sim.report.words import capitalised, value_words
 from market_sim.results.study import Study
 
 AXES = {
@@ -18,24 +18,6 @@ AXES = {
 AS_GOOD = 1e-5
 """Figures this close differ only by the solver's tolerance."""
 STRATEGY_NAMES = {"full_knowledge": "Full knowledge", "two_stage": "Two-stage", "mean_value": "Mean value"}
-_KPIS = {
-    "cost_eur": "Cost, with wear (EUR)",
-    "wear_eur": "Battery wear (EUR)",
-    "stored_eur": "Left in stores and cars (EUR)",
-    "peak_import_kw": "Peak import (kW)",
-    "peak_export_kw": "Peak export (kW)",
-    "overload_kwh": "Overload (kWh)",
-    "comfort_violation_kh": "Discomfort (K h)",
-    "ev_shortfall_kwh": "Missing from EVs (kWh)",
-    "co2_kg": "CO2 (kg)",
-}
-_PARTY_COLUMNS = {
-    "gain_eur": "Gain (EUR)",
-    "extra_wear_eur": "Extra wear (EUR)",
-    "extra_stored_eur": "Extra stored (EUR)",
-    "gain_after_wear_eur": "Net gain (EUR)",
-    "extra_comfort_violation_kh": "Extra discomfort (K h)",
-}
 
 
 @dataclass(frozen=True)
@@ -45,49 +27,6 @@ class Digest:
     answers: list[str]
     tables: dict[str, pd.DataFrame]
     caveats: list[str]
-
-
-def compare_digest(study: Study) -> Digest:
-    kpis, baseline = study["kpis"].set_index("run"), study.summary["baseline"]
-    shown = kpis[[name for name in _KPIS if name in kpis]].rename(columns=_KPIS).T.rename_axis("Figure")
-    answers, tables = [], {"Side by side": shown}
-    for run in kpis.index[1:]:
-        stored_eur = (
-            np.nan_to_num(kpis["stored_eur"][run] - kpis["stored_eur"][baseline]) if "stored_eur" in kpis else 0.0
-        )
-        saving_eur = kpis.at[baseline, "cost_eur"] - kpis.at[run, "cost_eur"] + stored_eur
-        answers.append(
-            f'With "{run}", buildings, aggregators and BRPs together pay {euros(abs(saving_eur))} '
-            f'{"less" if saving_eur >= 0 else "more"} than with "{baseline}", counting battery wear and the '
-            "energy left in stores and cars."
-        )
-        gains = party_gains(study, run)
-        answers[-1] += winner_and_loser(gains["gain_after_wear_eur"])
-        tables[f'What each party gains with "{run}"'] = gains.rename(columns=_PARTY_COLUMNS)
-    warnings = [f"Not like for like: {difference}" for difference in study.summary["differences"]]
-    return _digest(study, "Comparison", answers + warnings, tables)
-
-
-def winner_and_loser(gain_eur: pd.Series) -> str:
-    """A saving is often another party's loss, so the answer names both ends."""
-    ends = {"gain": gain_eur.nlargest(1), "loss": -gain_eur.nsmallest(1)}
-    return "".join(
-        f" The largest {noun} is that of {party}: {euros(eur)}."
-        for noun, end in ends.items()
-        for party, eur in end.items()
-        if eur >= 0.005
-    )
-
-
-def party_gains(study: Study, run: str) -> pd.DataFrame:
-    """Copies of a building are added up. Outside parties that see no change are left out."""
-    parties = study["parties"]
-    own = parties[(parties["run"] == run) & parties["gain_eur"].notna()]
-    groups = own[(own["role"] != "external") | (own["gain_eur"] != 0)].groupby("kind", sort=False)
-    gains = groups[[name for name in _PARTY_COLUMNS if name in parties]].sum()
-    names = [party_name(str(kind), role) for kind, role in groups["role"].first().items()]
-    labels = [f"{name} ({count:,})" if count > 1 else name for name, count in zip(names, groups.size(), strict=True)]
-    return gains.set_axis(pd.Index(labels, name="Party"))
 
 
 def pareto_digest(study: Study) -> Digest:

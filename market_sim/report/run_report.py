@@ -25,9 +25,12 @@ def run_page(run: Run) -> Page:
     summary, scenario = run.summary, run.summary["scenario"]
     times = local_table(run, "feeder", []).index
     page = Page(summary["name"], f"{_period(scenario, times)}. {scenario['description']}".strip())
-    page.answer(findings.money_answer(summary), findings.grid_answer(summary), findings.comfort_answer(summary))
+    page.answer(findings.verdict_answer(summary), f"{findings.cost_answer(summary)} {findings.money_answer(summary)}")
+    page.answer(findings.grid_answer(summary), findings.comfort_answer(summary))
     page.caveat(*caveats(summary))
     page.figures += findings.key_figures(summary)
+    if len(breaches := findings.breach_table(summary.get("breaches", []), scenario["timezone"])):
+        page.section("What was broken").table(breaches, note="Times are local, at the start of a quarter-hour.")
     page.section(
         "Money",
         "These amounts changed hands. What flexibility is worth is their difference from a run without it.",

@@ -110,13 +110,12 @@ class RunFolder:
 
 def study_in(folder: Path) -> str | None:
     """The kind of study that a folder holds, if any."""
-    # A sweep has its manifest from the start, and a summary only once it is finished.
-    if (folder / SWEEP_MANIFEST).exists():
-        return "sweep"
+    # A sweep or a search has its manifest from the start, and a summary only once it is finished.
+    has_manifest = (folder / SWEEP_MANIFEST).exists()
     try:
-        return str(json.loads((folder / SUMMARY).read_bytes())["study"])
+        return str(json.loads((folder / (SWEEP_MANIFEST if has_manifest else SUMMARY)).read_bytes())["study"])
     except (OSError, ValueError, RecursionError, LookupError, TypeError):
-        return None
+        return "sweep" if has_manifest else None
 
 
 def _remove(path: Path) -> None:

@@ -24,6 +24,10 @@ from market_sim.scenario.schema import Scenario
 from market_sim.simulation.population import Population
 
 
+class CollapseError(InputError):
+    """The feeder cannot carry the load at any voltage."""
+
+
 class GridCheck:
     """The AC power flow of the metered values."""
 
@@ -42,7 +46,7 @@ class GridCheck:
             return self._flow.solve(active_kw, reactive_kvar)
         except NoConvergenceError as error:
             time = self._timeline.times[day.ptus.start + error.step].tz_convert(self._timeline.timezone)
-            raise InputError(
+            raise CollapseError(
                 f"{self._scenario.name}: [grid]: the feeder cannot carry the {active_kw[error.step].sum():,.0f} kW "
                 f"of {time:%Y-%m-%d %H:%M} at any voltage. Check its impedances and the buildings' sizes."
             ) from None

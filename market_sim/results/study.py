@@ -113,7 +113,7 @@ def penalty_notes(penalty_eur: float) -> list[str]:
 
 
 def open_study(folder: str | Path) -> Study:
-    """Opens the folder that `compare`, `pareto`, `envelope`, `stochastic` or `size` wrote."""
+    """Opens the folder that a sweep, a search, a comparison or a planning tool wrote."""
     path = Path(folder) / SUMMARY
     if not path.is_file():
         raise InputError(f"{folder}: there is no {SUMMARY}, so this is not a finished study")

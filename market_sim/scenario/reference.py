@@ -60,6 +60,7 @@ def _asset_sections() -> Iterator[str]:
     yield "The types are " + ", ".join(f"[`{name}`](#{name})" for name in names) + "."
     yield from ("## Keys of every asset", _table(Asset))
     seen: dict[type, str] = {}
+    yield from _inner_sections(Asset, "buildings.assets.", seen, "###")
     for name in names:
         asset, units = ASSET_TYPES[name], UNIT_TYPES[name]
         yield from (f"## `{name}`", _summary(asset), _table(asset, Asset.model_fields))

@@ -49,7 +49,7 @@ def design_sweep(
     seeds: int,
 ) -> Design:
     lists = {key: _listed(key, values) for key, values in vary.items()}
-    bounds = {key: _bounds(key, ends) for key, ends in ranges.items()}
+    bounds = {key: checked_range(key, ends) for key, ends in ranges.items()}
     _check_sampling(lists, bounds, samples)
     _check_count("seeds", seeds)
     if "seed" in lists and seeds > 1:
@@ -59,7 +59,7 @@ def design_sweep(
     chosen = lists.pop("seed", None) or list(range(base.seed, base.seed + seeds))
     grid = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     points = _hypercube(base, grid, bounds, samples) if samples else [{}]
-    cases = [_case(base, listed | point) for listed in grid for point in points]
+    cases = [case_of(base, listed | point) for listed in grid for point in points]
     _refuse_values_that_never_fit(lists, cases)
     return Design(base, lists, bounds, cases, [_seed(seed) for seed in chosen])
 
@@ -68,7 +68,7 @@ def as_text(value: Any) -> str:
     return json.dumps(value, sort_keys=True, ensure_ascii=False)
 
 
-def _case(base: Scenario, values: dict[str, Any]) -> Case:
+def case_of(base: Scenario, values: dict[str, Any]) -> Case:
     try:
         scenario = base.with_values(values)
     except InputError as error:
@@ -96,7 +96,7 @@ def _hypercube(
     for key, (low, high) in ranges.items():
         random = stream(base.seed, "hypercube", key)
         position = (random.permutation(samples) + random.random(samples)) / samples
-        if _takes_whole_numbers(base, grid[0], key, low, high):
+        if takes_whole_numbers(base, grid[0], key, low, high):
             columns.append([int(low) + int(share * (high - low + 1)) for share in position])
         else:
             columns.append((low + position * (high - low)).tolist())
@@ -104,8 +104,8 @@ def _hypercube(
     return [dict(zip(ranges, point, strict=True)) for point in dict.fromkeys(zip(*columns, strict=True))]
 
 
-def _takes_whole_numbers(base: Scenario, others: dict[str, Any], key: str, low: float, high: float) -> bool:
-    error = _case(base, others | {key: low + 0.5}).error or ""
+def takes_whole_numbers(base: Scenario, others: dict[str, Any], key: str, low: float, high: float) -> bool:
+    error = case_of(base, others | {key: low + 0.5}).error or ""
     if "whole number" not in error:
         return False
     if low % 1 or high % 1:
@@ -143,7 +143,7 @@ def _plain(key: str, value: Any) -> Any:
     raise InputError(f"{key}: {value!r:.60} is not a value that a scenario can hold")
 
 
-def _bounds(key: str, ends: Sequence[float]) -> Range:
+def checked_range(key: str, ends: Sequence[float]) -> Range:
     pair = _plain(key, ends)
     if not isinstance(pair, list) or len(pair) != 2 or not all(type(end) in (int, float) for end in pair):
         raise InputError(f"{key}: a range is two numbers, low and high, not {ends!r:.60}")

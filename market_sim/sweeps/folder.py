@@ -54,7 +54,7 @@ class SweepFolder:
         records = {}
         for case, seed in self._design.runs():
             name = run_name(case.values, seed)
-            record = _read(self.path / RUNS / f"{name}.json")
+            record = read_json(self.path / RUNS / f"{name}.json")
             if record.get("status") == "ok" and {*FINDINGS, "inputs"} <= record.keys():
                 if record["inputs"] != self._inputs(case):
                     files = ", ".join(map(str, paths_in(case.given)))
@@ -68,7 +68,7 @@ class SweepFolder:
 
     def _set_aside_another_release(self) -> None:
         """Figures of two releases would not compare, so its runs are kept apart and done again."""
-        earlier = _read(self.path / SWEEP_MANIFEST).get("release", release())
+        earlier = read_json(self.path / SWEEP_MANIFEST).get("release", release())
         if earlier == release():
             return
         kept = self.path / f"release-{re.sub(r'[^0-9A-Za-z.]', '_', earlier)}"
@@ -101,13 +101,14 @@ class SweepFolder:
         if not path.exists():
             _refuse_if_taken(self.path)
             return
-        saved = _read(path)
+        StudyFolder(self.path, TABLES, overwrite=True, kind="sweep")
+        saved = read_json(path)
         if "format" in saved and saved["format"] != FORMAT:
             raise InputError(f"{path}: this release reads format {FORMAT}, but the file has format {saved['format']}")
         if not all(isinstance(saved.get(key), type(value)) for key, value in self._manifest().items()):
             raise InputError(f"{path}: this file is damaged, or is not that of a sweep. {_ADVICE}")
         # Until a run has succeeded there is nothing to mix with, and the user may be mending the input.
-        if not any(_read(file).get("status") == "ok" for file in (self.path / RUNS).glob("*.json")):
+        if not any(read_json(file).get("status") == "ok" for file in (self.path / RUNS).glob("*.json")):
             return
         if difference := self._difference(saved):
             raise InputError(f"{self.path}: this folder holds a sweep {difference}. {_ADVICE}")
@@ -125,7 +126,7 @@ class SweepFolder:
             for values in saved["cases"]
             for seed in saved["seeds"]
             if as_text(values) not in cases or seed not in design.seeds
-            if (record := _read(self.path / RUNS / f"{run_name(values, seed)}.json")).get("status") == "ok"
+            if (record := read_json(self.path / RUNS / f"{run_name(values, seed)}.json")).get("status") == "ok"
         ]
         if lost:
             return f"with runs that this one lacks, such as {as_text(lost[0]['values'])} with seed {lost[0]['seed']}"
@@ -144,7 +145,7 @@ def _by_content(scenario: Scenario, checksums: dict[str, str]) -> dict[str, Any]
     return map_paths(scenario.model_dump(), lambda path: checksums.get(str(path)))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError, RecursionError):

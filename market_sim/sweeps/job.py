@@ -13,10 +13,12 @@ from agents.lp import SolveError
 from market_sim.errors import InputError
 from market_sim.model import MarketModel
 from market_sim.report.assumptions import assumptions, caveats
+from market_sim.results.outcome import CollapseError
 from market_sim.results.summary import summarise, versions
 from market_sim.results.verdict import by_kind
 from market_sim.results.viewpoint import Viewpoint
 from market_sim.scenario.schema import STANDING_PARTIES
+from market_sim.sweeps.detail import Detail
 from market_sim.sweeps.parcel import Places
 
 Record = dict[str, Any]
@@ -33,6 +35,7 @@ class Job:
     release: str
     modules: tuple[str, ...] = ()
     """Those that define its asset types, which may be the user's own."""
+    with_detail: bool = False
 
 
 class InputFile(str):
@@ -51,6 +54,8 @@ def failure(error: str) -> Record:
 def execute(job: Job, places: Places) -> Record:
     try:
         return _simulate(job, places)
+    except CollapseError as error:
+        return failure(_as_given(str(error), places)) | {"collapsed": True}
     except (InputError, SolveError) as error:
         return failure(_as_given(str(error), places))
     except Exception as error:
@@ -81,6 +86,7 @@ def quick_collections() -> Iterator[None]:
 
 def _simulate(job: Job, places: Places) -> Record:
     model = _model(job, places)
+    detail = Detail(model) if job.with_detail else None
     try:
         model.run_model()
     finally:
@@ -93,6 +99,7 @@ def _simulate(job: Job, places: Places) -> Record:
         "measures": {"own_cost_eur": Viewpoint.of(summary).cost_eur(summary)} | summary["kpis"] | _nets(summary),
         "caveats": caveats(summary),
         "assumptions": {topic: _as_given(text, places) for topic, text in assumptions(summary).items()},
+        **({"detail": detail.record(summary)} if detail else {}),
     }
 
 

@@ -31,15 +31,19 @@ def in_this_process(jobs: Sequence[Job], places: Places) -> Finished:
             yield job, execute(job, places)
 
 
-def in_processes(jobs: Sequence[Job], places: Places, count: int) -> Finished:
-    waiting: SimpleQueue[Job] = SimpleQueue()
-    finished: SimpleQueue[tuple[Job, Record] | Exception] = SimpleQueue()
-    for job in jobs:
-        waiting.put(job)
-    workers = [_Worker(waiting, finished, places) for _ in range(min(count, len(jobs)))]
-    try:
-        for worker in workers:
-            worker.start()
+class Processes:
+    """They stay between batches, since starting one takes seconds."""
+
+    def __init__(self, places: Places, count: int) -> None:
+        self._workers = [_Worker(places) for _ in range(count)]
+
+    def do(self, jobs: Sequence[Job]) -> Finished:
+        waiting: SimpleQueue[Job] = SimpleQueue()
+        finished: SimpleQueue[tuple[Job, Record] | Exception] = SimpleQueue()
+        for job in jobs:
+            waiting.put(job)
+        for worker in self._workers[: len(jobs)]:
+            worker.start(waiting, finished)
         for _ in jobs:
             answer = None
             while answer is None:
@@ -49,41 +53,43 @@ def in_processes(jobs: Sequence[Job], places: Places, count: int) -> Finished:
             if isinstance(answer, Exception):
                 raise answer
             yield answer
-    finally:
-        for worker in workers:
+
+    def close(self) -> None:
+        for worker in self._workers:
             worker.stop()
 
 
-class _Worker(threading.Thread):
+class _Worker:
     """Feeds one process, and replaces it if it dies."""
 
-    def __init__(
-        self, waiting: SimpleQueue[Job], finished: SimpleQueue[tuple[Job, Record] | Exception], places: Places
-    ) -> None:
-        super().__init__(daemon=True)
-        self._waiting, self._finished, self._places = waiting, finished, places
+    def __init__(self, places: Places) -> None:
+        self._places = places
         self._process: subprocess.Popen[bytes] | None = None
+        self._thread: threading.Thread | None = None
         self._lock, self._is_called_off = threading.Lock(), False
 
-    def run(self) -> None:
-        try:
-            while not self._is_called_off:
-                job = self._waiting.get_nowait()
-                self._finished.put((job, self._do(job)))
-        except Empty:
-            pass
-        except Exception as error:
-            self._finished.put(error)
-        finally:
-            self._end_process()
+    def start(self, waiting: SimpleQueue[Job], finished: SimpleQueue[tuple[Job, Record] | Exception]) -> None:
+        def work() -> None:
+            try:
+                while not self._is_called_off:
+                    job = waiting.get_nowait()
+                    finished.put((job, self._do(job)))
+            except Empty:
+                pass
+            except Exception as error:
+                finished.put(error)
+
+        self._thread = threading.Thread(target=work, daemon=True)
+        self._thread.start()
 
     def stop(self) -> None:
         with self._lock:
             self._is_called_off = True
             if self._process is not None:
                 self._process.kill()
-        if self.is_alive():
-            self.join()
+        if self._thread is not None:
+            self._thread.join()
+        self._end_process()
 
     def _do(self, job: Job) -> Record:
         status = None

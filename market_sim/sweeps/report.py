@@ -10,8 +10,10 @@ from market_sim.report.page import Page, Section
 from market_sim.report.words import capitalised, dotted_words
 from market_sim.results.study import Study
 from market_sim.sweeps.digest import (
+    COST,
     HEADLINES,
     describe,
+    holding,
     label,
     measure,
     overview,
@@ -35,7 +37,7 @@ def sweep_report(study: Study) -> str:
             _sampled(page.section("What drives the result", "Each point is the mean of one case."), study)
         else:
             _listed(page.section("Means", "Bands and whiskers are 95% confidence intervals."), study)
-        if measure(study, "differences", "cost_eur")["runs"].any():
+        if measure(study, "differences", COST)["runs"].any():
             why = "Each run is compared with the first case under the same seed, so that shared chance cancels."
             _paired(page.section("Against the first case", why), study)
     if summary["failed"]:
@@ -49,11 +51,12 @@ def sweep_report(study: Study) -> str:
 def _telling(study: Study) -> list[str]:
     """Cost, and the other headline measures that are not the same in every case."""
     means = {name: measure(study, "means", name)["mean"] for name in HEADLINES}
-    return [name for name, mean in means.items() if name == "cost_eur" or mean.max() - mean.min() > 1e-6]
+    return [name for name, mean in means.items() if name == COST or mean.max() - mean.min() > 1e-6]
 
 
 def _labels(study: Study, cases: list[int]) -> list[str]:
-    return [f"Case {case}: {describe(study, case) or 'as given'}" for case in cases]
+    marks = holding(study).map({True: "", False: " (does not hold)"})
+    return [f"Case {case}: {describe(study, case) or 'as given'}{marks[case]}" for case in cases]
 
 
 def _axis(key: str) -> str:
@@ -89,9 +92,10 @@ def _listed(section: Section, study: Study) -> None:
 
 def _sampled(section: Section, study: Study) -> None:
     names, ranges = short_names(study), study.summary["ranges"]
-    cost = measure(study, "means", "cost_eur").dropna(subset="mean")
+    cost = measure(study, "means", COST).dropna(subset="mean")
     for key in ranges:
-        points = {"Cases": (cost[key], cost["mean"])}
+        groups = cost.groupby(holding(study).map({True: "Holds", False: "Does not hold"}))
+        points = {str(name): (own[key], own["mean"]) for name, own in groups}
         section.add(charts.scatter(points, f"Cost against {names[key]}", x=_axis(key), y="EUR", wide=False))
     means = pd.DataFrame({HEADLINES[name][0]: measure(study, "means", name)["mean"] for name in _telling(study)})
     ranks = pd.concat([cost[list(ranges)], means], axis=1, join="inner").corr("spearman").loc[list(ranges), list(means)]

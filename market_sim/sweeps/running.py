@@ -50,7 +50,7 @@ def sweep(
         records = folder.finished() if folder else {}
         if not records:
             _refuse_if_nothing_can_run(design, parcel, places)
-        pool = _pool(stack, parcel, places, workers, scheduler)
+        pool = open_pool(stack, parcel, places, workers, scheduler)
         if folder:
             stack.enter_context(folder.claimed())
             records = folder.finished()
@@ -80,16 +80,16 @@ def _do_the_rest(
     jobs = []
     for name in [name for name in runs if name not in records]:
         case, seed = runs[name]
-        if error := _known_error(case, parcel):
+        if error := known_error(case, parcel):
             keep(name, failure(error))
         else:
-            jobs.append(_job(case, seed))
+            jobs.append(job_of(case, seed, name))
     with closing(pool(jobs)) as finished:
         for job, record in finished:
             keep(job.name, record)
 
 
-def _pool(stack: ExitStack, parcel: Parcel, places: Places, workers: int | None, scheduler: str | None) -> Pool:
+def open_pool(stack: ExitStack, parcel: Parcel, places: Places, workers: int | None, scheduler: str | None) -> Pool:
     if scheduler is not None:
         try:
             from market_sim.sweeps import cluster
@@ -99,17 +99,17 @@ def _pool(stack: ExitStack, parcel: Parcel, places: Places, workers: int | None,
         return lambda jobs: cluster.on_cluster(jobs, parcel, client, workers)
     if workers == 1:
         return lambda jobs: local.in_this_process(jobs, places)
-    return lambda jobs: local.in_processes(jobs, places, workers or local.usable_cores())
+    return stack.enter_context(closing(local.Processes(places, workers or local.usable_cores()))).do
 
 
-def _job(case: Case, seed: int) -> Job:
+def job_of(case: Case, seed: int, name: str, with_detail: bool = False) -> Job:
     given = map_paths(case.given, InputFile)
     types = {asset.get("type") for entry in given["buildings"] for asset in entry.get("assets", ())}
     modules = {ASSET_TYPES[name].__module__ for name in types & ASSET_TYPES.keys()} - {"__main__"}
-    return Job(run_name(case.values, seed), given, seed, release(), tuple(sorted(modules)))
+    return Job(name, given, seed, release(), tuple(sorted(modules)), with_detail)
 
 
-def _known_error(case: Case, parcel: Parcel) -> str | None:
+def known_error(case: Case, parcel: Parcel) -> str | None:
     unreadable = (parcel.unreadable.get(str(path)) for path in paths_in(case.given))
     return case.error or next(filter(None, unreadable), None)
 
@@ -118,7 +118,7 @@ def _refuse_if_nothing_can_run(design: Design, parcel: Parcel, places: Places) -
     """Some mistakes show only when the files are read and the feeder is built."""
     first = None
     for case in design.cases:
-        error = _known_error(case, parcel) or refusal(_job(case, design.seeds[0]), places)
+        error = known_error(case, parcel) or refusal(job_of(case, design.seeds[0], ""), places)
         if error is None:
             return
         first = first or error

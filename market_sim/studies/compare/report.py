@@ -7,14 +7,14 @@ import pandas as pd
 
 from market_sim.report import charts, findings
 from market_sim.report.assumptions import assumptions, changed_keys
-from market_sim.report.digest import compare_digest, party_gains
-from market_sim.report.grid import congestion_map, load_duration, worst_moment
+from market_sim.report.grid import congestion_map, limit_levels, load_duration, worst_moment
 from market_sim.report.money import flows_of_the_feeder
 from market_sim.report.page import Page
 from market_sim.report.prices import price_blocks
 from market_sim.report.series import local_table
 from market_sim.results.run import Run
 from market_sim.results.study import Study
+from market_sim.studies.compare.digest import compare_digest, party_gains
 
 MOST_IN_DETAIL = 4
 
@@ -40,7 +40,7 @@ def comparison_page(study: Study, runs: Mapping[str, Run]) -> str:
         money.table(table, title)
 
     power_kw = pd.DataFrame({label: local_table(run, "feeder", ["net_kw"])["net_kw"] for label, run in runs.items()})
-    grid = page.section("Grid").add(load_duration(power_kw))
+    grid = page.section("Grid").add(load_duration(power_kw, levels=limit_levels(first.summary, power_kw)))
     heat_maps = {label: congestion_map(run) for label, run in detailed.items()}
     grid.add(*(replace(chart, title=f"{chart.title}: {label}") for label, chart in heat_maps.items()))
     for label, run in detailed.items():

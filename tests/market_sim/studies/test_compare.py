@@ -64,9 +64,10 @@ def test_the_report_is_the_same_from_scenarios_as_from_saved_runs(tmp_path):
         for name in ("simulated", "saved")
     )
     assert simulated == reopened
-    for words in ("The grid holds", "Comfort holds", "Load-duration", "at its highest loading", "that of State"):
+    for words in ("The grid holds", "Comfort holds", "Load-duration", "at its highest loading", "runs hold"):
         assert words in simulated
     assert "Tariff energy tax: 150 EUR/MWh, against 100 EUR/MWh" in simulated
+    assert "that of State" not in simulated
     assert flows_of_the_feeder(saved[0].summary).sum() == approx(-saved[0].kpis["cost_eur"])
 
 

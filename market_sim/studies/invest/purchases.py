@@ -1,0 +1,118 @@
+"""Which assets the varied keys buy, what they cost, and the scenario without them."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from agents.assets.base import Asset
+from agents.assets.investment import Investment
+from market_sim.errors import InputError
+from market_sim.scenario.schema import Scenario
+from market_sim.studies.invest.finance import Purchase
+
+_USUAL: dict[str, dict[str, float]] = {
+    "battery": {"eur_per_kwh": 350, "life_cycles": 6000, "capacity_at_end": 0.8},
+    "pv": {"eur_per_kw": 750, "life_years": 25, "capacity_at_end": 0.88},
+    "wind": {"life_years": 20},
+}
+_OTHERWISE = {"life_years": 15.0, "capacity_at_end": 1.0}
+PRICES = ("eur_per_kwh", "eur_per_kw", "fixed_eur")
+_POWERS = ("peak_kw", "rated_kw", "heat_kw", "power_kw", "cooling_kw")
+
+
+@dataclass(frozen=True)
+class Item:
+    """An asset of a building entry whose size is searched."""
+
+    entry: str
+    asset: str
+    terms: dict[str, float]
+    """The keys of its `investment`, with the usual values filled in."""
+    is_price_assumed: bool
+
+    @property
+    def key(self) -> str:
+        return f"buildings.{self.entry}.assets.{self.asset}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.asset} of {self.entry}"
+
+    def units(self, scenario: Scenario) -> dict[str, Asset]:
+        """Its copies that have a size, by their names in a run."""
+        return {
+            f"{spec.id}/{asset.id}": asset
+            for spec in scenario.sites()
+            if spec.kind == self.entry
+            for asset in spec.assets
+            if asset.id == self.asset and all(size != 0 for size in (*_sizes(asset).values(), _number(asset)))
+        }
+
+    def price_eur(self, scenario: Scenario) -> float:
+        return sum(
+            _number(asset) * sum(self.terms.get(price, 0.0) * size for price, size in _sizes(asset).items())
+            for asset in self.units(scenario).values()
+        )
+
+    def purchase(self, price_eur: float, cycles_per_year: float) -> Purchase:
+        life_years = self.terms["life_years"]
+        if cycles_per_year and "life_cycles" in self.terms:
+            life_years = min(life_years, self.terms["life_cycles"] / cycles_per_year)
+        return Purchase(self.name, price_eur, life_years, self.terms["upkeep_share"], self.terms["capacity_at_end"])
+
+
+def items_of(base: Scenario, keys: Collection[str]) -> list[Item]:
+    items: dict[str, Item] = {}
+    for key in keys:
+        if not (addressed := list(_addressed(base, key))) or ".investment." in key:
+            raise InputError(
+                f"{key}: invest varies what can be bought, such as buildings.ID.assets.battery.capacity_kwh, or the "
+                "count of a building whose assets have an investment table. For other keys, use sweep"
+            )
+        items |= {item.key: item for item in (_item(entry, asset) for entry, asset in addressed)}
+    return list(items.values())
+
+
+def without(base: Scenario, items: Collection[Item], lowest: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that leave the items out. Where the scenario cannot do without them, the lowest sizes."""
+    values: dict[str, Any] = {f"{item.key}.share": 0 for item in items}
+    values |= {key: 0 for key in lowest if key.endswith(".count") and ".assets." not in key}
+    try:
+        sites = base.with_values(values).sites()
+    except InputError:
+        return dict(lowest)
+    with_battery = {spec.aggregator for spec in sites if any(asset.type == "battery" for asset in spec.assets)}
+    return values | {f"aggregators.{a.id}.fcr_kw": 0 for a in base.aggregators if a.fcr_kw and a.id not in with_battery}
+
+
+def _addressed(base: Scenario, key: str) -> Iterator[tuple[str, Asset]]:
+    for entry in base.buildings:
+        for asset in entry.assets:
+            prefixes = tuple(f"buildings.{a}.assets.{b}." for a in (entry.id, "*") for b in (asset.id, "*"))
+            if key.startswith(prefixes) or (key == f"buildings.{entry.id}.count" and asset.investment is not None):
+                yield entry.id, asset
+
+
+def _item(entry: str, asset: Asset) -> Item:
+    place, usual = f"buildings.{entry}.assets.{asset.id}.investment", _USUAL.get(asset.type, {})
+    given = (asset.investment or Investment()).model_dump(exclude_none=True)
+    is_assumed = not given.keys() & set(PRICES)
+    terms = _OTHERWISE | {key: value for key, value in usual.items() if is_assumed or key not in PRICES} | given
+    if not terms.keys() & set(PRICES):
+        raise InputError(f"{place}: there is no usual price for a {asset.type}. Give {' or '.join(_sizes(asset))}")
+    if unfit := [price for price in PRICES if terms.get(price) and price not in _sizes(asset)]:
+        raise InputError(f"{place}.{unfit[0]}: a {asset.type} has no such size. Give {' or '.join(_sizes(asset))}")
+    if "life_cycles" in given and asset.type != "battery":
+        raise InputError(f"{place}.life_cycles: only a battery counts cycles. Give life_years")
+    return Item(entry, str(asset.id), terms, is_assumed)
+
+
+def _sizes(asset: Asset) -> dict[str, float]:
+    """What each price is multiplied by."""
+    power_kw = next((own for name in _POWERS if (own := getattr(asset, name, None)) is not None), None)
+    sizes = {"eur_per_kwh": getattr(asset, "capacity_kwh", None), "eur_per_kw": power_kw, "fixed_eur": 1.0}
+    return {price: size for price, size in sizes.items() if size is not None}
+
+
+def _number(asset: Asset) -> int:
+    return getattr(asset, "cars", 1)
