@@ -1,5 +1,7 @@
 """The money of each design that was run."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,8 +10,8 @@ import pandas as pd
 
 from market_sim.results.viewpoint import Viewpoint
 from market_sim.studies.invest.finance import Purchase, Returns, returns
-from market_sim.studies.invest.gains import gains_eur
-from market_sim.studies.invest.purchases import Item
+from market_sim.studies.invest.gains import earned_eur, over_own_contract_eur
+from market_sim.studies.invest.purchases import Item, new_connections
 from market_sim.studies.search.judge import Judge
 from market_sim.sweeps.trials import Values
 
@@ -25,7 +27,7 @@ class Design:
 
     @cached_property
     def case(self) -> Values:
-        is_empty = 0 in self.sizes.values() and not self._units and self._baseline.keys() != self.sizes.keys()
+        is_empty = 0 in self.sizes.values() and not self._units and self._is_against_nothing
         return self._baseline if is_empty else self.sizes
 
     @property
@@ -43,12 +45,19 @@ class Design:
     @cached_property
     def gains_eur_per_year(self) -> pd.DataFrame:
         """By party and source: the mean over the seeds."""
-        before = self._judge.records(self._baseline)
-        gains = [
-            gains_eur(own["detail"], before[seed]["detail"], self._units)
-            for seed, own in self._judge.records(self.case).items()
-        ]
-        return pd.concat(gains).groupby(level=0, sort=False).sum() / len(gains) * YEAR_DAYS / self._base.days
+        gains = [earned_eur(own["detail"], self._units) for own in self._judge.records(self.case).values()]
+        before = pd.concat(
+            earned_eur(own["detail"], self._units) for own in self._judge.records(self._baseline).values()
+        )
+        if self._is_against_nothing:
+            is_new = self.parties["kind"].isin(new_connections(self._base, self._items))
+            before = before.drop(self.parties.index[is_new], errors="ignore")
+        return pd.concat([*gains, -before]).groupby(level=0, sort=False).sum() * self._yearly * (not self.is_baseline)
+
+    @property
+    def over_own_contract_eur_per_year(self) -> pd.Series:
+        gains = [over_own_contract_eur(own["detail"], self._units) for own in self._judge.records(self.case).values()]
+        return pd.concat(gains).groupby(level=0).sum() * self._yearly
 
     @cached_property
     def parties(self) -> pd.DataFrame:
@@ -71,14 +80,20 @@ class Design:
 
     @cached_property
     def purchases(self) -> list[Purchase]:
-        if self.is_baseline:
-            return []
-        scenario, before = self._base.with_values(self.sizes), self._base.with_values(self._baseline)
+        """The part that the point of view pays. An outside investor, such as an aggregator, pays for all of it."""
+        payers = {payer for paid_eur in self._paid_eur.values() for payer in paid_eur}
+        return self.purchases_of(payers.intersection(self.parties.index[self.parties["in_view"]]) or payers)
+
+    def purchases_of(self, payers: Collection[str]) -> list[Purchase]:
         return [
-            item.purchase(item.price_eur(scenario) - item.price_eur(before), self.cycles_per_year(item))
+            item.purchase(sum(self._paid_eur[item.key][payer] for payer in sorted(payers)), self.cycles_per_year(item))
             for item in self._items
-            if item.units(scenario)
+            if item.key in self._paid_eur
         ]
+
+    def returns_of(self, parties: Collection[str]) -> Returns:
+        saving_eur = float(self.gains_eur_per_year.loc[list(parties)].to_numpy().sum())
+        return returns(self.purchases_of(parties), saving_eur, self._rate)
 
     def cycles_per_year(self, item: Item) -> float:
         cycles = [
@@ -114,6 +129,27 @@ class Design:
         other = Design({**self.sizes, **values}, {**self._baseline, **values}, self._items, self._judge, self._rate)
         other.case = {**self.case, **values}
         return other
+
+    @property
+    def _yearly(self) -> float:
+        """From a sum over the seeds to a mean for a year."""
+        return YEAR_DAYS / self._base.days / len(self._judge.seeds)
+
+    @property
+    def _is_against_nothing(self) -> bool:
+        """Otherwise the baseline has the lowest sizes."""
+        return self._baseline.keys() != self.sizes.keys()
+
+    @cached_property
+    def _paid_eur(self) -> dict[str, Counter[str]]:
+        """By the key of each item that is bought, and by payer."""
+        if self.is_baseline:
+            return {}
+        scenario, before = self._base.with_values(self.sizes), self._base.with_values(self._baseline)
+        paid_eur = {item.key: item.price_eur(scenario) for item in self._items if item.units(scenario)}
+        for item in self._items:
+            paid_eur.get(item.key, Counter()).subtract(item.price_eur(before))
+        return paid_eur
 
     @cached_property
     def _units(self) -> set[str]:

@@ -30,7 +30,7 @@ def invest_digest(study: Study) -> Digest:
     if summary["shown"]:
         what_if = study["sensitivity"]
         best = {f"Best {name[0].lower()}{name[1:]}": own for name, own in _sizes(study, what_if).items()}
-        tables |= {GAINS: sources(study).to_frame("EUR a year"), MEMBERS: members(study)}
+        tables |= {GAINS: sources(study).to_frame("EUR a year"), MEMBERS: _members_table(study)}
         tables[WHAT_IF] = _figures(what_if, {"If": what_if["if"]}).drop(columns="Investment (EUR)").assign(**best)
     answers = [_holding(study), *_paying(study)]
     return Digest(f"Investment: {summary['name']}", period(summary["scenario"]), answers, tables, _caveats(study))
@@ -42,17 +42,27 @@ def sources(study: Study) -> pd.Series:
 
 
 def members(study: Study) -> pd.DataFrame:
-    """The copies of a building are added up. Of the other parties, those on the feeder that see a change."""
-    rows = study["members"]
-    is_touched = (rows["saving_eur_per_year"].abs() >= 0.005) & (rows["role"] != "external") & (rows["role"] != "tso")
-    groups = rows[rows["in_view"] | is_touched].groupby(["kind", "role", "in_view"], sort=False)
-    table = groups["saving_eur_per_year"].agg(["sum", "size"]).reset_index()
+    """The parties on the feeder that pay, or see a change. Those in the point of view are first."""
+    rows = study["members"].sort_values("in_view", ascending=False, kind="stable")
+    is_touched = (rows[["saving_eur_per_year", "investment_eur", "over_own_contract_eur_per_year"]].abs() >= 0.5).any(
+        axis=1
+    )
+    rows = rows[is_touched & (rows["in_view"] | ~rows["role"].isin(["external", "tso"]))]
     names = [
-        party_name(kind, role) + f" ({size:,})" * (size > 1)
-        for kind, role, size in table[["kind", "role", "size"]].values
+        party_name(party, role) + f" ({count:,})" * (count > 1)
+        for party, role, count in zip(rows["party"], rows["role"], rows["count"], strict=True)
     ]
-    shown = pd.DataFrame({"EUR a year": table["sum"], "In the point of view": table["in_view"]})
-    return shown.set_axis(pd.Index(names, name="Party"))
+    return rows.set_axis(pd.Index(names, name="Party"))
+
+
+def _members_table(study: Study) -> pd.DataFrame:
+    rows = members(study)
+    table = _figures(rows.assign(holds=True), {}).drop(columns=["Holds", "Rate of return"])
+    if rows["over_own_contract_eur_per_year"].notna().any():
+        table["Saving over its own contract (EUR a year)"] = [
+            MISSING if math.isnan(eur) else number(eur, 0) for eur in rows["over_own_contract_eur_per_year"]
+        ]
+    return table
 
 
 def row_of(study: Study, answer: Any) -> pd.Series:
@@ -74,7 +84,7 @@ def _sizes(study: Study, rows: pd.DataFrame) -> dict[str, list[str]]:
 def _figures(rows: pd.DataFrame, leading: Mapping[str, Any]) -> pd.DataFrame:
     figures = {words: [number(eur, 0) for eur in rows[name]] for name, words in _FIGURES.items()}
     payback = [
-        number(years, 1) if not math.isnan(years) else "never" if eur > 0 else MISSING
+        MISSING if not eur > 0 else "never" if math.isnan(years) else number(years, 1)
         for years, eur in zip(rows["payback_years"], rows["investment_eur"], strict=True)
     ]
     last = {"Payback (years)": payback, "Rate of return": [_percent(rate) for rate in rows["irr"]]}
@@ -147,8 +157,8 @@ def _returns(row: pd.Series, discount_rate: float) -> str:
 
 
 def _others(study: Study) -> list[str]:
-    table = members(study)
-    losses = table["EUR a year"][table["EUR a year"] <= -0.5].nsmallest(3)
+    saving_eur = members(study)["saving_eur_per_year"]
+    losses = saving_eur[saving_eur <= -0.5].nsmallest(3)
     listed = ", ".join(f"{party} by {euros(-eur)}" for party, eur in losses.items())
     return [f"Worse off each year: {listed}."] if listed else []
 

@@ -1,11 +1,13 @@
 """Which assets the varied keys buy, what they cost, and the scenario without them."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from agents.assets.base import Asset
 from agents.assets.investment import Investment
+from agents.building.problem import BuildingSpec
 from market_sim.errors import InputError
 from market_sim.scenario.schema import Scenario
 from market_sim.studies.invest.finance import Purchase
@@ -38,27 +40,32 @@ class Item:
     def name(self) -> str:
         return f"{self.asset} of {self.entry}"
 
-    def units(self, scenario: Scenario) -> dict[str, Asset]:
+    def units(self, scenario: Scenario) -> set[str]:
         """Its copies that have a size, by their names in a run."""
-        return {
-            f"{spec.id}/{asset.id}": asset
-            for spec in scenario.sites()
-            if spec.kind == self.entry
-            for asset in spec.assets
-            if asset.id == self.asset and all(size != 0 for size in (*_sizes(asset).values(), _number(asset)))
-        }
+        return {f"{spec.id}/{asset.id}" for spec, asset in self._copies(scenario)}
 
-    def price_eur(self, scenario: Scenario) -> float:
-        return sum(
-            _number(asset) * sum(self.terms.get(price, 0.0) * size for price, size in _sizes(asset).items())
-            for asset in self.units(scenario).values()
-        )
+    def price_eur(self, scenario: Scenario) -> Counter[str]:
+        """By the building that pays: the one that has it, or that one's owners."""
+        paid_eur: Counter[str] = Counter()
+        for spec, asset in self._copies(scenario):
+            eur = _number(asset) * sum(self.terms.get(price, 0.0) * size for price, size in _sizes(asset).items())
+            paid_eur.update({payer: eur * part for payer, part in spec.owners or [(spec.id, 1.0)]})
+        return paid_eur
 
     def purchase(self, price_eur: float, cycles_per_year: float) -> Purchase:
         life_years = self.terms["life_years"]
         if cycles_per_year and "life_cycles" in self.terms:
             life_years = min(life_years, self.terms["life_cycles"] / cycles_per_year)
         return Purchase(self.name, price_eur, life_years, self.terms["upkeep_share"], self.terms["capacity_at_end"])
+
+    def _copies(self, scenario: Scenario) -> list[tuple[BuildingSpec, Asset]]:
+        return [
+            (spec, asset)
+            for spec in scenario.sites()
+            if spec.kind == self.entry
+            for asset in spec.assets
+            if asset.id == self.asset and all(size != 0 for size in (*_sizes(asset).values(), _number(asset)))
+        ]
 
 
 def items_of(base: Scenario, keys: Collection[str]) -> list[Item]:
@@ -73,16 +80,32 @@ def items_of(base: Scenario, keys: Collection[str]) -> list[Item]:
     return list(items.values())
 
 
+def new_connections(base: Scenario, items: Collection[Item]) -> set[str]:
+    """The building entries that have nothing but the items. Without those, nobody would pay for their connections."""
+    bought = {(item.entry, item.asset) for item in items}
+    others = {spec.kind for spec in base.sites() for asset in spec.assets if (spec.kind, asset.id) not in bought}
+    return {item.entry for item in items} - others
+
+
 def without(base: Scenario, items: Collection[Item], lowest: Mapping[str, Any]) -> dict[str, Any]:
     """The values that leave the items out. Where the scenario cannot do without them, the lowest sizes."""
     values: dict[str, Any] = {f"{item.key}.share": 0 for item in items}
     values |= {key: 0 for key in lowest if key.endswith(".count") and ".assets." not in key}
-    try:
-        sites = base.with_values(values).sites()
-    except InputError:
-        return dict(lowest)
-    with_battery = {spec.aggregator for spec in sites if any(asset.type == "battery" for asset in spec.assets)}
-    return values | {f"aggregators.{a.id}.fcr_kw": 0 for a in base.aggregators if a.fcr_kw and a.id not in with_battery}
+    unbuilt = {f"buildings.{entry}.count": 0 for entry in sorted(new_connections(base, items))}
+    unowned = {
+        f"aggregators.{own.id}.agreement.split": "peak"
+        for own in base.aggregators
+        if own.agreement and own.agreement.split == "ownership"
+    }
+    for attempt in (values | unbuilt, values | unbuilt | unowned, values):
+        try:
+            sites = base.with_values(attempt).sites()
+        except InputError:
+            continue
+        with_battery = {spec.aggregator for spec in sites if any(asset.type == "battery" for asset in spec.assets)}
+        idle = [own.id for own in base.aggregators if own.fcr_kw and own.id not in with_battery]
+        return attempt | {f"aggregators.{name}.fcr_kw": 0 for name in idle}
+    return dict(lowest)
 
 
 def _addressed(base: Scenario, key: str) -> Iterator[tuple[str, Asset]]:

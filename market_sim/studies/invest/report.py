@@ -33,10 +33,11 @@ def invest_report(study: Study) -> str:
     if summary["shown"]:
         about = f"With {sizes_in_words(summary['shown'])}, against the same period without it."
         gains = page.section("The saving", about, "It is that of the first year, before the investment and upkeep.")
-        for title in (digest.GAINS, digest.MEMBERS):
-            eur = found.tables[title]["EUR a year"]
+        by_party = digest.members(study)["saving_eur_per_year"]
+        for title, eur in ((digest.GAINS, digest.sources(study)), (digest.MEMBERS, by_party)):
             if len(eur):
                 gains.add(charts.bars(eur, title, x="EUR a year", better="higher", wide=False))
+        gains.table(found.tables[digest.MEMBERS], "Who pays and who gains")
         _cash(page.section("Cash flows"), study)
         note = "The last columns give the best of the designs that were run."
         page.section("How firm the answer is").table(found.tables[digest.WHAT_IF], digest.WHAT_IF, note)

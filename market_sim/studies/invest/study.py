@@ -159,13 +159,25 @@ def _item_summary(item: Item, shown: Design | None) -> dict[str, Any]:
 
 
 def _in_detail(design: Design) -> dict[str, pd.DataFrame]:
-    gains = design.gains_eur_per_year
-    members = design.parties.assign(saving_eur_per_year=gains.sum(axis=1)).rename_axis("party").reset_index()
     return {
         "sources": design.sources_eur_per_year.rename_axis("source").rename("saving_eur_per_year").reset_index(),
-        "members": members,
+        "members": _members(design),
         "cash_flows": cash_flows(design.purchases, design.saving_eur_per_year),
     }
+
+
+def _members(design: Design) -> pd.DataFrame:
+    """One row for each party. The copies of a building entry share a row, if they are alike in `in_view`."""
+    rows, own_contract_eur = [], design.over_own_contract_eur_per_year
+    for (kind, role, in_view), own in design.parties.groupby(["kind", "role", "in_view"], sort=False):
+        figures = asdict(design.returns_of(own.index))
+        figures["saving_eur_per_year"] = design.gains_eur_per_year.loc[own.index].to_numpy().sum()
+        rows.append(
+            {"party": kind if len(own) > 1 else own.index[0], "role": role, "count": len(own), "in_view": in_view}
+            | {name: figures[name] for name in _MONEY}
+            | {"over_own_contract_eur_per_year": own_contract_eur.reindex(own.index).sum(min_count=1)}
+        )
+    return pd.DataFrame(rows)
 
 
 def _sensitivity(shown: Design, designs: Sequence[Design], others: Mapping[str, Design]) -> pd.DataFrame:
