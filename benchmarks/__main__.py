@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import ENVIRONMENT, ROOT
 
-NAMES = ("solve", "against_pypsa", "year", "workers", "scale", "memory", "clearing")
+NAMES = ("against_release", "cables", "stations", "solve", "against_pypsa", "workers", "scale", "memory", "clearing")
 
 
 def processor() -> str:

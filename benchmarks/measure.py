@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -79,9 +79,34 @@ def market_sim(*arguments: object, read: Callable[[Path], None] | None = None) -
         require(status == 0, f"{' '.join(command)} failed:\n{log.read()}")
         if read is not None:
             read(Path(folder))
-        peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         summary = json.loads((Path(folder) / "summary.json").read_text())
-        return Command(wall_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6, summary)
+        return Command(wall_s, usage.ru_utime + usage.ru_stime, _peak_mb(usage.ru_maxrss), summary)
+
+
+@dataclass(frozen=True)
+class TimedRun:
+    cpu_s: float
+    peak_mb: float
+    kpis: dict[str, float]
+
+
+def timed_run(runs: Sequence[tuple[object, dict[str, Any]]], tree: Path = ROOT) -> TimedRun:
+    """The last of some scenarios with their changed keys, run in one new process by the source in `tree`."""
+    with tempfile.TemporaryFile("w+") as asked, tempfile.TemporaryFile("w+") as answer:
+        json.dump(runs, asked)
+        asked.seek(0)
+        command = [sys.executable, str(Path(__file__).with_name("timed_run.py"))]
+        with subprocess.Popen(command, cwd=tree, env=ENVIRONMENT, stdin=asked, stdout=answer) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        require(status == 0, f"a run in {tree} failed")
+        answer.seek(0)
+        found = json.load(answer)
+    require(Path(found["package"]).resolve().is_relative_to(tree.resolve()), f"the run did not use {tree}")
+    return TimedRun(found["cpu_s"], _peak_mb(usage.ru_maxrss), found["kpis"])
+
+
+def _peak_mb(maxrss: int) -> float:
+    return maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def boats(count: int) -> list[str]:

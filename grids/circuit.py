@@ -58,6 +58,21 @@ class Circuit:
         reach = self._current_reach[self._end_of_branch[chosen]]
         return self._rows(self._branch_current[chosen], reach, drawn_at)[place]
 
+    def cut_into(self, area: Ints) -> "Circuit":
+        """Each area on its own, behind the impedance of its path. `area` holds each bus's first bus of its area."""
+        edges, count = self.edges, self._buses
+        path = edges.impedance[:count].tolist()
+        for bus, parent in enumerate(edges.start[:count].tolist()):
+            path[bus] += 0 if parent == EARTH else path[parent]
+        is_cut = (edges.start != EARTH) & (area[edges.start] != area[edges.end])
+        kept = ~is_cut | (np.arange(len(is_cut)) < count)
+        start, impedance = (
+            np.where(is_cut, EARTH, edges.start),
+            np.where(is_cut, np.array(path)[edges.end], edges.impedance),
+        )
+        apart = Edges(start[kept], edges.end[kept], impedance[kept], edges.branch[kept])
+        return Circuit(apart, self._subtree_end, self._end_of_branch)
+
     def bounds(self, edge_size: Floats, drawn_size: Floats) -> tuple[Floats, Floats]:
         """The drops and currents if all sizes add up along the trees. They are infinite where a loop has a part."""
         count, parent = self._buses, self.edges.start[: self._buses]

@@ -21,6 +21,7 @@ class GridRules:
     max_voltage_pu: float
     power_factor: float
     background_load: float
+    per_phase: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class LimitRows:
     weights: sparse.csr_array
     lower_kw: Floats
     upper_kw: Floats
+    scale: Floats
+    """What a kW of each row is in the point's own unit."""
+    is_partial: Bools
+    """Whether a row leaves out the connections beyond its area."""
 
 
 class GridLimits:
@@ -44,9 +49,8 @@ class GridLimits:
     Undervoltage takes all connections at the power factor and overvoltage takes them at unity, as if all draw or feed.
     """
 
-    def __init__(
-        self, feeder: Feeder, rules: GridRules, margin: float, connections: Connections, per_phase: bool = False
-    ) -> None:
+    def __init__(self, feeder: Feeder, rules: GridRules, margin: float, connections: Connections) -> None:
+        per_phase = rules.per_phase
         self.feeder, self.connections, self.per_phase = feeder, connections, per_phase
         self._flow, self._phases = LinDistFlow(feeder), 3 if per_phase else 1
         self._kvar_per_kw = float(np.tan(np.arccos(rules.power_factor)))
@@ -96,36 +100,35 @@ class GridLimits:
 
     def violated(self, net_kw: Floats) -> Ints:
         """The points that these powers break in any step. `net_kw` is (steps, connections)."""
-        active = self.connections.per_phase(net_kw, len(self.feeder.buses))
-        active = active if self.per_phase else active.sum(axis=2)
-        none, flow = np.zeros_like(active), self._flow
-        parts = (
-            flow.flows_kva(active, none).real,
-            flow.drops(active, self._kvar_per_kw * active),
-            flow.drops(active, none),
-        )
-        highest = np.concatenate([part.max(axis=0, initial=-np.inf).ravel() for part in parts])
-        lowest = np.concatenate([part.min(axis=0, initial=np.inf).ravel() for part in parts])
-        return np.flatnonzero((highest > self._upper) | (lowest < self._lower))
+        used = self._used(net_kw)
+        return np.flatnonzero(((used > self._upper) | (used < self._lower)).any(axis=0))
 
-    def rows(self, points: Ints, most_kw: Floats | None = None) -> LimitRows:
+    def rows(self, points: Ints, most_kw: Floats | None = None, area_buses: int | None = None) -> LimitRows:
         """The points' bounds, those with the fewest connections first.
 
-        Left out are those that no connection moves, and those that powers up to `most_kw` cannot reach.
+        Left out are those that no connection moves, and those that powers up to `most_kw` cannot reach. In a tree with
+        more than `area_buses` connected buses, a voltage has weights only in its own area, which keeps rows short.
         """
         points = np.unique(points)
-        weights = self._weights(points)
+        weights, is_partial = self._weights(points, None if area_buses is None else self._areas(area_buses))
         size = abs(weights)
         scale = size.max(axis=1).toarray().ravel() if size.nnz else np.zeros(len(points))
-        reach = np.full(len(points), np.inf) if most_kw is None else size @ most_kw
+        reach = np.full(len(points), np.inf) if most_kw is None else np.where(is_partial, np.inf, size @ most_kw)
         kept = np.flatnonzero((scale > 0) & ((reach > self._upper[points]) | (-reach < self._lower[points])))
-        weights, points, scale = weights[kept], points[kept], scale[kept]
-        weights.data = np.round(weights.data / np.repeat(scale, np.diff(weights.indptr)), _WEIGHT_DECIMALS)
+        weights = weights[kept]
+        weights.data = np.round(weights.data / np.repeat(scale[kept], np.diff(weights.indptr)), _WEIGHT_DECIMALS)
         weights.eliminate_zeros()
         order = np.argsort(np.diff(weights.indptr), kind="stable")
-        points, scale = points[order], scale[order]
-        names = tuple(map(self.name, points.tolist()))
-        return LimitRows(points, names, weights[order], self._lower[points] / scale, self._upper[points] / scale)
+        points, scale, is_partial = points[kept[order]], scale[kept[order]], is_partial[kept[order]]
+        names, lower_kw, upper_kw = tuple(map(self.name, points.tolist())), self._lower[points], self._upper[points]
+        return LimitRows(points, names, weights[order], lower_kw / scale, upper_kw / scale, scale, is_partial)
+
+    def left_out_kw(self, rows: LimitRows, net_kw: Floats) -> Floats:
+        """(steps, rows): what the connections without a weight add, for `net_kw` as (steps, connections)."""
+        return (self._used(net_kw)[:, rows.points] / rows.scale - (rows.weights @ net_kw.T).T) * rows.is_partial
+
+    def is_rating(self, points: Ints) -> Bools:
+        return points < len(self.feeder.branches) * self._phases
 
     def name(self, point: int) -> str:
         (place, phase), feeder = divmod(point, self._phases), self.feeder
@@ -136,15 +139,55 @@ class GridLimits:
             name = f"{'over' if is_over else 'under'}voltage at {feeder.buses[bus]}"
         return f"{name}, phase {PHASES[phase]}" if self.per_phase else name
 
-    def _weights(self, points: Ints) -> sparse.csr_array:
-        place, phase = np.divmod(points, self._phases)
-        is_flow = place < len(self.feeder.branches)
-        is_over, bus = np.divmod(place[~is_flow] - len(self.feeder.branches), len(self.feeder.buses))
+    def _used(self, net_kw: Floats) -> Floats:
+        """(steps, all points)"""
+        active = self.connections.per_phase(net_kw, len(self.feeder.buses))
+        active = active if self.per_phase else active.sum(axis=2)
+        none, flow = np.zeros_like(active), self._flow
+        parts = (
+            flow.flows_kva(active, none).real,
+            flow.drops(active, self._kvar_per_kw * active),
+            flow.drops(active, none),
+        )
+        return np.hstack([part.reshape(len(net_kw), -1) for part in parts])
+
+    def _areas(self, most_buses: int) -> Ints | None:
+        """Per bus: the first bus of its area, or -1 above all areas and in a tree that is small enough as it is.
+
+        An area is all behind one bus, as large as `most_buses` allows and with no station in it.
+        """
+        feeder, count = self.feeder, len(self.feeder.buses)
+
+        def behind(holds: Bools) -> Ints:
+            before = np.concatenate([[0], np.cumsum(holds)])
+            return before[feeder.subtree_end] - before[:-1]
+
+        is_large = behind(np.bincount(self.connections.bus, minlength=count) > 0) > most_buses
+        if not is_large.any():
+            return None
+        stations = [branch.kind == "transformer" for branch in feeder.branches]
+        is_above = is_large | (behind(np.isin(np.arange(count), feeder.from_index[stations])) > 0)
+        is_above |= ~is_large[feeder.source_index][feeder.source_of_bus]
+        is_first = ~is_above & is_above[feeder.parent]
+        return np.where(is_above, -1, np.maximum.accumulate(np.where(is_first, np.arange(count), -1)))
+
+    def _weights(self, points: Ints, area: Ints | None) -> tuple[sparse.csr_array, Bools]:
+        """Of sorted points. Also returns which rows keep to an area."""
+        (place, phase), is_flow = np.divmod(points, self._phases), self.is_rating(points)
+        is_over, bus = np.divmod(place - len(self.feeder.branches), len(self.feeder.buses))
+        is_partial = ~is_flow & (area is not None and area[bus] >= 0)
         flows = self._flow.flow_weights(place[is_flow], self.connections, phase[is_flow] if self.per_phase else None)
-        drops = self._flow.drop_weights(bus, self.connections, phase[~is_flow] if self.per_phase else None)
-        kvar_per_kw = np.repeat(np.where(is_over, 0.0, self._kvar_per_kw), np.diff(drops.indptr))
-        drops.data = drops.data.real + kvar_per_kw * drops.data.imag
-        return sparse.vstack([flows.real, drops], format="csr")
+        parts, rows = [flows.real], [np.flatnonzero(is_flow)]
+        for own, own_area in ((~is_flow & ~is_partial, None), (is_partial, area)):
+            if own.any():
+                drops = self._flow.drop_weights(
+                    bus[own], self.connections, phase[own] if self.per_phase else None, own_area
+                )
+                kvar_per_kw = np.repeat(np.where(is_over[own], 0.0, self._kvar_per_kw), np.diff(drops.indptr))
+                drops.data = drops.data.real + kvar_per_kw * drops.data.imag
+                parts.append(drops)
+                rows.append(np.flatnonzero(own))
+        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(rows))], is_partial
 
     def _sections(self, is_connected: Bools, is_line: Bools) -> Ints:
         """Per branch: a number that it shares with the lines in a row that carry the same connections."""

@@ -61,9 +61,18 @@ class LinDistFlow:
         weights.eliminate_zeros()
         return weights
 
-    def drop_weights(self, buses: Ints, connections: Connections, phases: Ints | None = None) -> sparse.csr_array:
-        """The same for `drops` at these buses. A row is filled for all connections that share an impedance with it."""
-        weights = self._weights(Circuit.drops, buses, buses, connections, phases)
+    def drop_weights(
+        self, buses: Ints, connections: Connections, phases: Ints | None = None, area: Ints | None = None
+    ) -> sparse.csr_array:
+        """The same for `drops` at these buses. A row is filled for all connections that share an impedance with it.
+
+        With `area`, as `Circuit.cut_into` takes it, it is filled only for those in the same area.
+        """
+
+        def rows_of(circuit: Circuit, rows: Ints, drawn_at: Ints) -> sparse.csr_array:
+            return (circuit if area is None else circuit.cut_into(area)).drops(rows, drawn_at)
+
+        weights = self._weights(rows_of, buses, buses, connections, phases)
         weights.data *= np.repeat(2 * self._gain[buses], np.diff(weights.indptr))
         return weights
 

@@ -124,7 +124,7 @@ class MarketModel(BatchAware):
         for room in rooms:
             room.balance()
             room.dispatch()
-        dso.relieve(step, buildings.net_kw())
+        dso.relieve(step, buildings.terminal_kw())
         surplus_kwh = day.record_meters(buildings.run(step))
         activated = tso.activate_reserves(system, surplus_kwh)
         day.record_prices(signal, self.market.settle(activated))

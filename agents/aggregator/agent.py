@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mesa
 import numpy as np
 
-from agents.aggregator.coordination import Coordinator, net_kw
+from agents.aggregator.coordination import Coordinator, net_kw, terminals_kw
 from agents.aggregator.group_limits import GroupLimits
 from agents.aggregator.offers import OfferStrategy, Trial
 from agents.aggregator.real_time import ControlRoom
@@ -119,29 +119,31 @@ class Aggregator(mesa.Agent):
         self._plans = self.coordinator.fit(self._plans, self._prices, self.limits.to_plan_in(self._ptus))
 
     def _prognosis(self, request: PrognosisRequest) -> Prognosis:
-        at_bus, flexible_kw = self.limits.at_bus, np.array([plan.highest_kw - plan.lowest_kw for plan in self._plans])
-        planned_kw = at_bus @ net_kw(self._plans)[:, : self._steps]
+        at_bus, (own_kw, lowest_kw, highest_kw) = self.limits.at_bus, terminals_kw(self._plans)
+        planned_kw, flexible_kw = at_bus @ own_kw[:, : self._steps], highest_kw - lowest_kw
         said_kw = self.strategy.prognosis_kw(request.day, planned_kw.copy())
         self._overstated_kw = self.strategy.numbers(said_kw, planned_kw.shape, "a prognosis") - planned_kw
         return Prognosis(
             sender=self.id,
             recipient=DSO,
             buses=self.limits.buses,
+            phases=self.limits.phases,
             net_kw=planned_kw + self._overstated_kw,
             flexible_kw=at_bus @ flexible_kw[:, : self._steps],
-            connection_kw=at_bus @ self.control_room.connection_kw,
-            later_net_kw=at_bus @ net_kw(self._plans)[:, self._steps :],
+            connection_kw=self.limits.connection_kw,
+            later_net_kw=at_bus @ own_kw[:, self._steps :],
             later_flexible_kw=at_bus @ flexible_kw[:, self._steps :],
         )
 
     def _offer(self, request: FlexRequest) -> FlexOffer:
         """Tries the request on its buildings. Its strategy makes an offer of what they managed and what it cost."""
-        at_bus, before_kw = self.limits.at_bus, net_kw(self._plans)
+        at_bus, before_kw = self.limits.at_bus, terminals_kw(self._plans)[0]
         tried = self.coordinator.fit(self._plans, self._prices, self.limits.to_plan_in(self._ptus, request))
-        change_kw = at_bus @ (net_kw(tried) - before_kw)[:, : self._steps] - self._overstated_kw
-        flow_kw = request.weights @ at_bus @ before_kw[:, : self._steps] + request.weights @ self._overstated_kw
-        asked_less = request.weights.T @ (flow_kw > request.upper_kw + 1e-6) > 0
-        asked_more = request.weights.T @ (flow_kw < request.lower_kw - 1e-6) > 0
+        change_kw = at_bus @ (terminals_kw(tried)[0] - before_kw)[:, : self._steps] - self._overstated_kw
+        flow_kw = request.weights @ (at_bus @ before_kw[:, : self._steps] + self._overstated_kw)
+        is_above, is_below = flow_kw > request.upper_kw + 1e-6, flow_kw < request.lower_kw - 1e-6
+        along, against = request.weights.positive.transposed, request.weights.negative.transposed
+        asked_less, asked_more = along @ is_above + against @ is_below > 0, along @ is_below + against @ is_above > 0
         change_kw = np.where(change_kw < 0, asked_less, asked_more) * change_kw
         cost_eur = max(sum(plan.cost_eur for plan in tried) - sum(plan.cost_eur for plan in self._plans), 0)
         trial = Trial(self._day, request, change_kw, cost_eur / max(np.abs(change_kw).sum() * PTU_H / 1000, 1e-6))

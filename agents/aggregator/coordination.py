@@ -20,6 +20,23 @@ def net_kw(plans: Sequence[Plan]) -> Floats:
     return np.array([plan.net_kw for plan in plans])
 
 
+def terminals_kw(plans: Sequence[Plan]) -> Floats:
+    """The net power, the lowest and the highest, each (terminals, horizon)."""
+    return np.concatenate(
+        [
+            np.array([[plan.net_kw], [plan.lowest_kw], [plan.highest_kw]])
+            if plan.terminals_kw is None
+            else plan.terminals_kw
+            for plan in plans
+        ],
+        axis=1,
+    )
+
+
+def _terminal_counts(plans: Sequence[Plan]) -> list[int]:
+    return [1 if plan.terminals_kw is None else plan.terminals_kw.shape[1] for plan in plans]
+
+
 class Coordinator:
     persistent = ("solver",)
 
@@ -32,7 +49,7 @@ class Coordinator:
 
     def fit(self, plans: Sequence[Plan], prices: Floats, limits: Limits) -> list[Plan]:
         """Plans that keep the limits, as far as that costs less than the aggregator's price for passing them."""
-        if not limits.violated(net_kw(plans), NEGLIGIBLE_KW).any():
+        if not len(limits.weights) or not limits.violated(terminals_kw(plans)[0], NEGLIGIBLE_KW).any():
             return list(plans)
         if self.settings.contract == "direct":
             return self._by_stacking(list(plans), prices, limits)
@@ -40,8 +57,7 @@ class Coordinator:
 
     def _by_shares(self, plans: list[Plan], prices: Floats, limits: Limits) -> list[Plan]:
         """Each round moves cuts away from buildings that could not make them, and room to those that want it."""
-        net = net_kw(plans)
-        lowest, highest = np.array([p.lowest_kw for p in plans]), np.array([p.highest_kw for p in plans])
+        net, lowest, highest = terminals_kw(plans)
         wants_less = wants_more = np.zeros(net.shape, dtype=bool)
         for _ in range(SHARE_ROUNDS):
             offers = Offers(net, np.minimum(lowest, net), np.maximum(highest, net), wants_less, wants_more)
@@ -52,7 +68,7 @@ class Coordinator:
             )
             if not self._replan(plans, np.asarray((outside | gains).any(axis=1)), prices, lower, upper):
                 break
-            net = net_kw(plans)
+            net = terminals_kw(plans)[0]
             lowest = np.where(net > upper + NEGLIGIBLE_KW, net, lowest)
             highest = np.where(net < lower - NEGLIGIBLE_KW, net, highest)
             wants_less, wants_more = net < lower + NEGLIGIBLE_KW, net > upper - NEGLIGIBLE_KW
@@ -60,11 +76,11 @@ class Coordinator:
 
     def _by_stacking(self, plans: list[Plan], prices: Floats, limits: Limits) -> list[Plan]:
         # The plan of a building that takes no share only uses up room.
-        steered = np.array([not plan.is_firm for plan in plans])
+        steered = np.repeat([not plan.is_firm for plan in plans], _terminal_counts(plans))
         if not steered.any():
             return plans
-        best = net_kw(plans)
-        used_kw = limits.weights[:, ~steered] @ best[~steered]
+        best = terminals_kw(plans)[0]
+        used_kw = limits.weights @ (best * ~steered[:, None])
         left = Limits(limits.weights[:, steered], limits.lower_kw - used_kw, limits.upper_kw - used_kw)
         asked = [self._request(plan.sender, prices, kind=MandateRequest) for plan in plans if not plan.is_firm]
         own = self.post.ask_all(asked)
@@ -73,8 +89,14 @@ class Coordinator:
         return plans
 
     def _replan(self, plans: list[Plan], chosen: Bools, prices: Floats, lower_kw: Floats, upper_kw: Floats) -> bool:
-        rows = [row for row in np.flatnonzero(chosen).tolist() if not plans[row].is_firm]
-        requests = [self._request(self.buildings[row], prices, lower_kw[row], upper_kw[row]) for row in rows]
+        """Asks the buildings of the `chosen` terminals."""
+        first = np.cumsum([0, *_terminal_counts(plans)])
+        asked = np.flatnonzero(np.logical_or.reduceat(chosen, first[:-1])).tolist()
+        rows = {row: slice(first[row], first[row + 1]) for row in asked if not plans[row].is_firm}
+        requests = [
+            self._request(self.buildings[row], prices, lower_kw[own].ravel(), upper_kw[own].ravel())
+            for row, own in rows.items()
+        ]
         for row, plan in zip(rows, self.post.ask_all(requests), strict=True):
             plans[row] = plan
         return bool(rows)

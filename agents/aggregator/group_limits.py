@@ -1,6 +1,7 @@
 """The limits that an aggregator has to keep: its own, and the DSO's orders."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,19 +10,31 @@ from agents.arrays import Floats
 from agents.assets.base import Environment
 from agents.flex.contracts import LimitSchedule
 from agents.flex.limits import Limits
+from agents.flex.weights import Weights
 from agents.messages.congestion import FlexOrder, FlexRequest
 
 
 class GroupLimits:
     persistent = ("orders",)
 
-    def __init__(self, settings: AggregatorSettings, environment: Environment, bus_of_building: Sequence[str]) -> None:
-        self._settings, self._timeline, self._count = settings, environment.timeline, len(bus_of_building)
+    def __init__(
+        self,
+        settings: AggregatorSettings,
+        environment: Environment,
+        terminals: Sequence[tuple[str, str]],
+        size_kw: Floats,
+    ) -> None:
+        """Each terminal has a bus and its phases, and a part of its building's connection."""
+        self._settings, self._timeline, self._count = settings, environment.timeline, len(terminals)
         self.schedule = LimitSchedule(settings.rights, environment)
         self.now = 0
         """The PTU from which it looks ahead, which decides what has been announced."""
-        self.buses = tuple(sorted(set(bus_of_building)))
-        self.at_bus: Floats = np.array([[own == bus for own in bus_of_building] for bus in self.buses], dtype=float)
+        row_of = {place: row for row, place in enumerate(sorted(set(terminals)))}
+        self.buses, self.phases = zip(*row_of, strict=True)
+        """A bus stands here once for each set of phases that is in use."""
+        self.at_bus = Weights.summing(np.array([row_of[place] for place in terminals]), len(row_of))
+        self.connection_kw, self._whole = self.at_bus @ size_kw, Weights.of(np.ones((1, self._count)))
+        self._weights: WeakKeyDictionary[Weights, Weights] = WeakKeyDictionary()
         self.orders: dict[int, FlexOrder] = {}
         """By delivery day."""
 
@@ -59,7 +72,7 @@ class GroupLimits:
         if not self.schedule.rights.is_limited:
             return []
         import_kw, export_kw = self.schedule.known_kw(self.now, ptus)[:, None]
-        return [Limits(np.ones((1, self._count)), -export_kw, import_kw * (1 - self._settings.loss_margin))]
+        return [Limits(self._whole, -export_kw, import_kw * (1 - self._settings.loss_margin))]
 
     def _ordered(
         self, orders: dict[int, FlexOrder] | dict[int, FlexRequest], ptus: slice, lower: str, upper: str
@@ -75,5 +88,7 @@ class GroupLimits:
             if own.stop > ptus.start and (applies := (step >= 0) & ((step < length) | is_standing)).any():
                 lower_kw, upper_kw = bounds_kw[:, :, np.clip(step, 0, length - 1)]
                 lower_kw, upper_kw = np.where(applies, lower_kw, -np.inf), np.where(applies, upper_kw, np.inf)
-                parts.append(Limits(order.weights @ self.at_bus, lower_kw, upper_kw))
+                if order.weights not in self._weights:
+                    self._weights[order.weights] = order.weights.after(self.at_bus)
+                parts.append(Limits(self._weights[order.weights], lower_kw, upper_kw))
         return parts

@@ -69,7 +69,7 @@ class ControlRoom:
         self.today = Moves(
             balancing_kw, reserve_kw, shifted_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy()
         )
-        self._binding, self._ranges = binding, inside
+        self._binding, self._ranges, self._own_weights = binding, inside, binding.weights[-1:]
         self._is_bound = np.asarray(np.isfinite([binding.lower_kw, binding.upper_kw]).any(axis=(0, 1))).tolist()
         self.is_active = len(inside.weights) > 0 or self.settings.afrr or self._is_asked
 
@@ -92,7 +92,7 @@ class ControlRoom:
             self._pool.hold(binding, self._holds & spares_comfort, self._day_ahead[step])
             if self._has_own_limit and not spares_comfort.all():
                 # An order can be missed at a price, and the group's own limit, which is the last row, cannot.
-                own = Limits(binding.weights[-1:], binding.lower_kw[-1:], binding.upper_kw[-1:])
+                own = Limits(self._own_weights, binding.lower_kw[-1:], binding.upper_kw[-1:])
                 self._pool.hold(own, self._holds, self._day_ahead[step])
         self._pool.take_back(self._inside, self._day_ahead[step], self._holds)
         if self.settings.kind == "local_market":

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator
@@ -22,6 +22,8 @@ from agents.world.weather import Weather
 
 ELECTRICITY = "electricity"
 GAS = "gas"
+ALL_PHASES = "ABC"
+Phase = Literal["A", "B", "C", "ABC", "random"]
 
 ASSET_TYPES: dict[str, type["Asset"]] = {}
 UNIT_TYPES: dict[str, type["Units[Any]"]] = {}
@@ -77,6 +79,8 @@ class Asset(Settings):
     """Only in copies that lack the asset with this id."""
     investment: Investment | None = None
     """Its price, life and upkeep, for `market-sim invest`."""
+    phase: Phase | None = None
+    """Its phase, or `ABC` for all three. `random` draws one for each copy. By default that of its building."""
 
     in_slots: ClassVar[tuple[str, ...]] = ()
     """Parameters that `state` does not read. Assets that differ only in these share one compiled problem."""
@@ -96,7 +100,7 @@ class Asset(Settings):
         """Raises ValueError if this asset makes no sense among the building's others."""
 
     def structure(self) -> Hashable:
-        unread = {"share", "only_with", "unless", "investment", *self.in_slots}
+        unread = {"share", "only_with", "unless", "investment", "phase", *self.in_slots}
         return (self.__class__, *((name, repr(value)) for name, value in self if name not in unread))
 
 

@@ -13,7 +13,7 @@ from agents.billing.rules import Margin
 from agents.building.problem import BuildingSpec, rule_rates
 from agents.flex.contracts import EXPORT, IMPORT
 from agents.flex.limits import UNLIMITED_KW
-from agents.lp import Solver, SolverSettings
+from agents.lp import Solution, Solver, SolverSettings
 from agents.messages.base import Post
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
 from agents.world.outlook import Outlook
@@ -61,7 +61,10 @@ class Building(mesa.Agent):
         network_eur_per_mwh: Floats,
         standing_kw: Floats | None = None,
     ) -> None:
-        """Takes in its assets' forecasts and states, its limits, the network tariff, and any plan that stands."""
+        """Takes in its assets' forecasts and states, its limits, the network tariff, and any plan that stands.
+
+        That plan has a row for each terminal.
+        """
         day, self._ptus, self._network_eur_per_mwh = outlook.day, outlook.ptus, network_eur_per_mwh
         self._day, self._kept_kw = day, None if self.spec.reacts else standing_kw
         self._planned, self.problem = self._from_now if outlook.starts_now else self._at_noon
@@ -73,7 +76,8 @@ class Building(mesa.Agent):
         self._limits_kw, self._margin = limits_kw.copy(), margin
 
     def plan(self, request: PlanRequest) -> Plan:
-        if (kept_kw := self._kept_kw) is not None:
+        if self._kept_kw is not None:
+            kept_kw = self._kept_kw.sum(axis=0)
             return Plan(
                 sender=self.id,
                 recipient=request.sender,
@@ -83,6 +87,7 @@ class Building(mesa.Agent):
                 cost_eur=0.0,
                 wholesale_eur=0.0,
                 is_firm=True,
+                terminals_kw=np.array([self._kept_kw] * 3) if self.spec.apart else None,
             )
         solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
         net_kw = solution["net_kw"]
@@ -102,6 +107,7 @@ class Building(mesa.Agent):
             cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
             wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
             is_firm=self.spec.rule_based,
+            terminals_kw=self._terminals_kw(solution) if self.spec.apart else None,
         )
         self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
         return plan
@@ -113,6 +119,13 @@ class Building(mesa.Agent):
         """The schedule that it is committed to, unless it keeps the one that it has."""
         schedule, self._committed, self._known = self._committed, None, {}
         return schedule
+
+    def _terminals_kw(self, solution: Solution) -> Floats:
+        net_kw = solution["terminals_kw"]
+        lowest_kw, highest_kw = (net_kw, net_kw) if self.spec.rule_based else solution.span("terminals_kw")
+        net_kw, lowest_kw, highest_kw = np.reshape([net_kw, lowest_kw, highest_kw], (3, -1, HORIZON_PTUS))
+        lowest_kw = np.minimum(np.maximum(lowest_kw, -self._limits_kw[EXPORT]), net_kw)
+        return np.array([net_kw, lowest_kw, np.maximum(np.minimum(highest_kw, self._limits_kw[IMPORT]), net_kw)])
 
     def _commit(self, commitment: Commitment) -> None:
         self._committed = self._schedules.get(commitment.plan)

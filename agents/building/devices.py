@@ -9,18 +9,20 @@ from agents.arrays import Floats
 from agents.assets.base import Flex, Units
 from agents.assets.prospect import FREE_TO_USE
 from agents.assets.reacting import Answering
+from agents.building.terminals import Terminals
 from agents.flex.limits import DOWN, UP
 from agents.flex.pool import FlexPool
 
 
 class Devices:
-    def __init__(self, groups: Sequence[Units[Any]]) -> None:
+    def __init__(self, groups: Sequence[Units[Any]], terminals: Terminals) -> None:
         self.groups = [group for group in groups if type(group).flexibility is not Units.flexibility]
         blocks = [(group, rank) for group in self.groups for rank in _ranks(group)]
         counts = [group.count for group, _ in blocks]
         ends = np.cumsum([0, *(group.count * len(_ranks(group)) for group in self.groups)]).tolist()
         self._rows = [slice(ends[index], ends[index + 1]) for index in range(len(self.groups))]
         self.building = np.concatenate([np.zeros(0, dtype=np.int64), *(group.building for group, _ in blocks)])
+        self.terminal = np.concatenate([np.zeros(0, dtype=np.int64), *(terminals.of_units(own) for own, _ in blocks)])
         self.rank = np.repeat(np.array([rank for _, rank in blocks], dtype=np.int64), counts)
         self.asset_type = np.array([asset.type for group, _ in blocks for asset in group.assets], dtype=str)
         self.shifts_energy, self.follows_meter, self.curtailable, generates, trades = (

@@ -1,6 +1,7 @@
 """All buildings of a run, and the messages to and from them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import mesa
 import numpy as np
@@ -30,6 +31,16 @@ from agents.messages.realtime import Dispatch, FlexNow, FlexQuery
 from agents.world.outlook import Outlook
 
 
+class View(NamedTuple):
+    """What one party sees: positions among all buildings, terminals and devices, and each device's among its own."""
+
+    members: Ints
+    terminals: Ints
+    devices: Ints
+    building: Ints
+    terminal: Ints
+
+
 class Neighbourhood:
     persistent = ("buildings", "physics", "network_eur_per_mwh")
 
@@ -47,7 +58,7 @@ class Neighbourhood:
         self.physics = Physics(specs, environment)
         self.network_eur_per_mwh = np.zeros(len(environment.timeline))
         self._by_id = {building.id: building for building in self.buildings}
-        self._views: dict[str, tuple[Ints, Ints, Ints]] = {}
+        self._views: dict[str, View] = {}
         self._slots: dict[int, tuple[Outlook, list[dict[str, ArrayLike]]]] = {}
         self._is_steered = ~self.physics.control.rule_based[self.physics.devices.building]
         self._on_offer = self._is_steered & self.physics.devices.is_free
@@ -65,7 +76,12 @@ class Neighbourhood:
         """Gives a party a view of some buildings' devices. Returns the devices' asset types."""
         control = self.physics.devices
         devices = np.flatnonzero(np.isin(control.building, members) & (self._is_steered | (not steerable_only)))
-        self._views[party] = members, devices, np.searchsorted(members, control.building[devices])
+        terminals = self.physics.terminals.of(members)
+        places = (
+            np.searchsorted(members, control.building[devices]),
+            np.searchsorted(terminals, control.terminal[devices]),
+        )
+        self._views[party] = View(members, terminals, devices, *places)
         return control.asset_type[devices]
 
     def adopt_plans(self) -> None:
@@ -90,15 +106,15 @@ class Neighbourhood:
         """Each does what it would on its own. If no one `is_steered`, the room that is left need not be worked out."""
         self.physics.propose(step, needs_flex=is_steered)
 
-    def net_kw(self) -> Floats:
-        """What the meters are about to show, after the dispatches so far."""
+    def terminal_kw(self) -> Floats:
+        """What the terminals are about to draw, after the dispatches so far."""
         if self._ordered_kw is not None and self.physics.pool is not None and self._ordered_kw.any():
             self.physics.pool.apply(self._ordered_kw)
         self._ordered_kw = None
-        return self.physics.proposed_kw if self.physics.pool is None else self.physics.pool.net_kw
+        return self.physics.terminal_kw()
 
     def run(self, step: int) -> Floats:
-        self.net_kw()
+        self.terminal_kw()
         return self.physics.run(step)
 
     def close(self) -> None:
@@ -114,8 +130,9 @@ class Neighbourhood:
         slots, peak_kw = self._slots[id(outlook)][1], self.physics.peak_before_kw(outlook)
         standing_kw = self.physics.planned_from(outlook.now) if outlook.starts_now else None
         limits_kw = self.physics.connections.known_kw(outlook.now, outlook.ptus)
-        for row in self._views[briefing.sender][0].tolist():
-            own_kw = None if standing_kw is None else standing_kw[row]
+        first = self.physics.terminals.first
+        for row in self._views[briefing.sender].members.tolist():
+            own_kw = None if standing_kw is None else standing_kw[first[row] : first[row + 1]]
             self.buildings[row].prepare(
                 outlook,
                 slots[row],
@@ -134,16 +151,18 @@ class Neighbourhood:
         return [self._by_id[request.recipient].mandate(request) for request in requests]
 
     def _needs(self, request: NeedsRequest) -> NeedsReport:
-        members, outlook = self._views[request.sender][0], request.outlook
+        members, outlook = self._views[request.sender].members, request.outlook
         prices = request.day_ahead_eur_per_mwh, self.network_eur_per_mwh[outlook.ptus]
         needs = self.physics.reaction.expect(members, outlook, *prices, request.is_as_planned)
+        needs = self.physics.terminals.needs(needs, members, outlook.now)
         return NeedsReport(sender=BUILDINGS, recipient=request.sender, needs=needs)
 
     def _note_allotment(self, allotment: Allotment) -> None:
-        self.physics.reaction.allot(self._views[allotment.sender][0], allotment.allowance)
+        members = self._views[allotment.sender].members
+        self.physics.reaction.allot(members, self.physics.terminals.allowance(allotment.allowance, members))
 
     def _flex_now(self, query: FlexQuery) -> FlexNow:
-        (members, devices, building), pool = self._views[query.sender], self.physics.pool
+        (members, terminals, devices, building, terminal), pool = self._views[query.sender], self.physics.pool
         assert pool is not None
         return FlexNow(
             sender=BUILDINGS,
@@ -152,6 +171,8 @@ class Neighbourhood:
             import_limit_kw=pool.connection_kw[DOWN][members],
             export_limit_kw=pool.connection_kw[UP][members],
             building=building,
+            terminal_kw=self.physics.terminal_kw()[terminals],
+            terminal=terminal,
             up_kw=pool.room_kw[UP][devices],
             down_kw=pool.room_kw[DOWN][devices],
             up_eur_per_mwh=pool.price_eur_per_mwh[UP][devices],
@@ -167,4 +188,4 @@ class Neighbourhood:
     def _note_dispatch(self, dispatch: Dispatch) -> None:
         if self._ordered_kw is None:
             self._ordered_kw = np.zeros(len(self._on_offer))
-        self._ordered_kw[self._views[dispatch.sender][1]] += dispatch.change_kw
+        self._ordered_kw[self._views[dispatch.sender].devices] += dispatch.change_kw

@@ -20,6 +20,7 @@ from agents.building.devices import Devices
 from agents.building.peak import MonthPeak
 from agents.building.problem import BuildingSpec
 from agents.building.reaction import Reaction
+from agents.building.terminals import Terminals
 from agents.building.thermal.dispatch import ThermalDispatch
 from agents.flex.pool import FlexPool
 from agents.world.outlook import Outlook
@@ -53,7 +54,8 @@ class Physics:
             group.meet(self.groups)
         self._by_stage = sorted(self.groups, key=lambda group: group.assets[0].stage)
         self._sharing = [group for group in self.groups if isinstance(group, Sharing) and not group.reacts.all()]
-        self.devices = Devices(self.groups)
+        self.terminals = Terminals(specs, self.groups)
+        self.devices = Devices(self.groups, self.terminals)
         self.connections = ConnectionLimits(specs, environment)
         self.peak = MonthPeak(self.timeline, specs)
         solar_kwp = np.array([sum(own.peak_kw for own in spec.assets if isinstance(own, Pv)) for spec in specs], float)
@@ -93,8 +95,22 @@ class Physics:
         return self.peak.before(outlook.day, weighted_kw.max(axis=1, initial=0.0))
 
     def planned_from(self, now: int) -> Floats:
-        """(buildings, horizon): the meters under the plans that stand."""
-        return onward(self.plan_kw, self.next_plan_kw, self.timeline, now)
+        """(terminals, horizon): the power under the plans that stand."""
+        net_kw = onward(self.plan_kw, self.next_plan_kw, self.timeline, now)
+        return self.terminals.split(net_kw, (group.planned_from(now) for group in self.groups))
+
+    def terminal_kw(self) -> Floats:
+        """What each terminal is about to draw, after the moves so far."""
+        if self.terminals.are_buildings:
+            return self.proposed_kw if self.pool is None else self.pool.net_kw
+        moved_kw = (
+            0 if self.pool is None else np.bincount(self.devices.terminal, self.pool.change_kw, len(self.terminals))
+        )
+        return self.terminals.now_kw(self.proposed_kw) + moved_kw
+
+    def terminals_today_kw(self, net_kw: Floats) -> Floats:
+        """From the meters of today's first PTUs, as (PTUs, buildings), to (PTUs, terminals)."""
+        return self.terminals.split(net_kw.T, (log["electricity_kw"][: len(net_kw)].T for log in self.log)).T
 
     def adopt(self, schedules: Sequence[Schedule | None]) -> None:
         """Hands each asset its part of tomorrow's schedule, which is the one that was traded."""

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from agents.arrays import Floats
-from agents.assets.base import ELECTRICITY, GAS, UNIT_TYPES, Asset, Hub
+from agents.assets.base import ALL_PHASES, ELECTRICITY, GAS, UNIT_TYPES, Asset, Hub
 from agents.assets.thermal.base import THERMAL, Periods
 from agents.billing.agreement import GroupAgreement
 from agents.billing.group import GroupRates
@@ -46,6 +47,24 @@ class BuildingSpec:
     """Whether it plans again and answers to what happens. Otherwise it carries out its plan or its rules."""
     owners: tuple[tuple[str, float], ...] = ()
     """If it is a shared asset: the buildings that own it, each with its part."""
+    phase: str | None = None
+    """What all its assets hang on that have no phase of their own. None is all three, unless the feeder says which."""
+
+    @cached_property
+    def apart(self) -> dict[str, tuple[str, ...]]:
+        """The ids of the assets that hang on other phases than the building, by those phases."""
+        apart: dict[str, tuple[str, ...]] = {}
+        for asset in filter(self.is_apart, self.assets):
+            apart[str(asset.phase)] = (*apart.get(str(asset.phase), ()), str(asset.id))
+        return apart
+
+    @property
+    def terminals_output(self) -> str:
+        """The output of its problem that holds each terminal's power, end to end."""
+        return "terminals_kw" if self.apart else "net_kw"
+
+    def is_apart(self, asset: Asset) -> bool:
+        return asset.phase not in (None, self.phase or ALL_PHASES)
 
     @property
     def connection_kw(self) -> float:
@@ -67,26 +86,38 @@ class BuildingSpec:
         return self.has_peak_charge and self.terms.rules.network.peak_weights is not None
 
     def structure(self) -> Hashable:
-        return (self.has_peak_charge, self.weighs_its_peak, self.product_ptus, *(a.structure() for a in self.assets))
+        assets = (asset.structure() for asset in self.assets)
+        return (self.has_peak_charge, self.weighs_its_peak, self.product_ptus, *assets, *self.apart.values())
 
     def for_planning_again(self) -> "BuildingSpec":
         """The same, with a fixed flow in place of each asset that can only plan at noon."""
-        assets = tuple(own if UNIT_TYPES[own.type].plans_again else KeptPlan(id=own.id) for own in self.assets)
+        assets = tuple(
+            own if UNIT_TYPES[own.type].plans_again else KeptPlan(id=own.id, phase=own.phase) for own in self.assets
+        )
         return self if assets == self.assets or not self.reacts else replace(self, assets=assets)
 
     def problem(self) -> Problem:
         return compile_problem(("building", self.structure()), self.state)
 
     def state(self, problem: Statement, steps: int = HORIZON_PTUS, step_h: float = PTU_H) -> Vector:
-        """The least-cost schedule inside a share of the grid. Returns the net power at the meter."""
-        net = self.state_meter(problem, steps, step_h, may_coarsen=True)
-        inside = problem.variables("inside_share_kw", steps, lower="share_lower_kw", upper="share_upper_kw")
-        above, below = problem.variables("above_share_kw", steps), problem.variables("below_share_kw", steps)
-        problem.equal(net, inside + above - below)
+        """The least-cost schedule inside each terminal's share of the grid. Returns the net power at the meter."""
+        terminals = self.state_terminals(problem, steps, step_h)
+        net, count = problem.stated("net_kw"), len(terminals)
+        inside = problem.variables("inside_share_kw", count, lower="share_lower_kw", upper="share_upper_kw")
+        above, below = problem.variables("above_share_kw", count), problem.variables("below_share_kw", count)
+        problem.equal(terminals, inside + above - below)
         problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
         if self.product_ptus > 1:
             self._prefer_flat(problem, net, step_h)
         return net
+
+    def state_terminals(self, problem: Statement, steps: int, step_h: float) -> Vector:
+        """As `state_meter`. Returns the power of its terminals, end to end: its own, and then those in `apart`."""
+        net = self.state_meter(problem, steps, step_h, may_coarsen=True)
+        if not self.apart:
+            return net
+        apart = [sum(problem.stated(f"asset.{own}.electricity_kw") for own in ids) for ids in self.apart.values()]
+        return problem.output("terminals_kw", np.concatenate([problem.stated("assets_kw") - sum(apart), *apart]))
 
     def _prefer_flat(self, problem: Statement, net: Vector, step_h: float) -> None:
         """A product is flat, so any shape within it is imbalance. Among equal plans this picks the flattest."""

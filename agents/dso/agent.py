@@ -7,20 +7,18 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.dso.congestion_day import CongestionDay
-from agents.dso.congestion_points import GridRules, congestion_points
+from agents.dso.congestion_points import CongestionPoints
 from agents.dso.real_time import Interventions, Overload
 from agents.dso.settings import DsoSettings
-from agents.flex.limits import Limits
 from agents.lp import Solver
 from agents.messages.base import BUILDINGS, EVERYONE, Post
 from agents.messages.congestion import DSO, NetworkTariff, StandingOffer
 from agents.messages.realtime import Dispatch, FlexQuery
 from agents.world.timeline import Timeline
-from grids import Feeder
 
 
 class Dso(mesa.Agent):
-    """Its register of connections tells it each building's bus, size and aggregator."""
+    """Its register of connections gives it its congestion points, and each building's aggregator."""
 
     persistent = ("solver", "instrument", "tariff_eur_per_mwh")
 
@@ -31,23 +29,17 @@ class Dso(mesa.Agent):
         settings: DsoSettings,
         timeline: Timeline,
         seed: int,
-        feeder: Feeder,
-        rules: GridRules,
-        bus_of_building: Ints,
-        connection_kw: Floats,
+        points: CongestionPoints,
         members: Mapping[str, Ints],
     ) -> None:
         super().__init__(model)
-        self.id, self.post, self.settings, self.timeline, self.feeder = DSO, post, settings, timeline, feeder
+        self.id, self.post, self.settings, self.timeline = DSO, post, settings, timeline
         self.instrument, self.solver = settings.instrument(seed), Solver("the DSO")
-        self._connection_kw, self._members = connection_kw, members
-        connected_kw = np.bincount(bus_of_building, connection_kw, len(feeder.buses)).astype(float)
-        self.points, self._by_bus = congestion_points(feeder, rules, settings.margin, connected_kw)
-        self.limits = Limits(self._by_bus.weights[:, bus_of_building], self._by_bus.lower_kw, self._by_bus.upper_kw)
+        self.congestion_points, self.points, self._members = points, points.names, members
         self.sends_orders = bool(self.points) and self.instrument.acts_day_ahead
         self.acts_in_real_time = bool(self.points) and (self.instrument.acts_in_real_time or settings.curtail)
         self.tariff_eur_per_mwh = np.zeros(len(timeline))
-        self._markup_eur_per_mwh = np.zeros(len(connection_kw))
+        self._markup_eur_per_mwh = np.zeros(sum(map(len, members.values())))
         post.subscribe(DSO, StandingOffer, self._note_markup)
 
     def publish_tariff(self, day: int) -> None:
@@ -59,20 +51,23 @@ class Dso(mesa.Agent):
     def check_prognoses(self, day: int) -> None:
         if self.sends_orders:
             parties, date = list(self._members), self.timeline.date(day)
-            self.instrument.manage(
-                CongestionDay(day, date, self.points, self._by_bus, parties, self.feeder, self.post, self.solver)
-            )
+            self.instrument.manage(CongestionDay(day, date, self.congestion_points, parties, self.post, self.solver))
 
     def begin_day(self, day_ahead_eur_per_mwh: Floats) -> None:
         self._day_ahead_eur_per_mwh = day_ahead_eur_per_mwh
-        self.today = Interventions(*np.zeros((6, len(day_ahead_eur_per_mwh), len(self._connection_kw))))
+        steps, terminals = len(day_ahead_eur_per_mwh), self.congestion_points.at_connection.width
+        by_building = np.zeros((6, steps, len(self._markup_eur_per_mwh)))
+        self.today = Interventions(np.zeros((steps, terminals)), *by_building)
 
-    def relieve(self, step: int, net_kw: Floats) -> None:
+    def relieve(self, step: int, terminal_kw: Floats) -> None:
         """If the power that it measures passes a limit: its instrument first, then curtailment as the last resort."""
-        if not (self.acts_in_real_time and self.limits.violated(net_kw)):
+        if not self.acts_in_real_time:
+            return
+        limits = self.congestion_points.on_terminals(terminal_kw)
+        if not limits.violated(terminal_kw):
             return
         flex, price = self.post.ask(FlexQuery(sender=DSO, recipient=BUILDINGS)), self._day_ahead_eur_per_mwh.item(step)
-        overload = Overload(step, flex, self.limits, self._markup_eur_per_mwh, price, self.today)
+        overload = Overload(step, flex, limits, self._markup_eur_per_mwh, price, self.today)
         self.instrument.relieve(overload)
         if self.settings.curtail:
             overload.curtail()

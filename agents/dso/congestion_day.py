@@ -6,24 +6,26 @@ from functools import partial
 
 import numpy as np
 
-from agents.arrays import Bools, Floats
+from agents.arrays import Bools, Floats, Ints
+from agents.dso.congestion_points import CongestionPoints
 from agents.flex.limits import UNLIMITED_KW, Limits
-from agents.lp import Solver, Statement, compile_problem, weighted_sums
+from agents.flex.parts import change_by_parts
+from agents.flex.weights import Weights
+from agents.lp import Solver, Statement, compile_problem
 from agents.messages.base import Post
 from agents.messages.congestion import DSO, FlexOffer, FlexOrder, FlexRequest, Prognosis, PrognosisRequest
 from agents.world.timeline import PTU_H
-from grids import Feeder
 
 NEGLIGIBLE_KW = 0.01
 Range = tuple[Floats, Floats]
 
 
-def state_purchase(weights: Floats, problem: Statement) -> None:
+def state_purchase(weights: Weights, problem: Statement) -> None:
     """The cheapest changes, one per offer and bus, that bring each congestion point inside its bounds in one PTU."""
-    points, offers = weights.shape
+    points, offers = len(weights), weights.width
     change = problem.variables("change_kw", offers, lower="least_kw", upper="most_kw")
     unresolved = problem.variables("unresolved_kw", points)
-    relief = weighted_sums(weights, change)
+    relief = problem.sums(weights.matrix, change)
     problem.at_most(relief - unresolved, problem.slot("room_above_kw", points))
     problem.at_most(-relief - unresolved, problem.slot("room_below_kw", points))
     problem.minimise(problem.times("signed_eur_per_mwh", change))
@@ -33,9 +35,10 @@ def state_purchase(weights: Floats, problem: Statement) -> None:
 class Account:
     """One aggregator's standing at the congestion points for one day. Arrays are (points, PTUs)."""
 
-    def __init__(self, prognosis: Prognosis, points: tuple[str, ...], weights: Floats) -> None:
+    def __init__(self, prognosis: Prognosis, points: tuple[str, ...], weights: Weights) -> None:
         self.aggregator, self.weights = prognosis.sender, weights
-        self._rows = np.flatnonzero(weights.any(axis=1))
+        self._rows = np.flatnonzero(np.diff(weights.row_start))
+        self._own_weights = weights[self._rows]
         self._points = tuple(points[row] for row in self._rows)
         self.update(prognosis)
         self.binding_lower_kw, self.binding_upper_kw = (
@@ -47,10 +50,10 @@ class Account:
 
     def update(self, prognosis: Prognosis) -> None:
         self.net_kw, self.flow_kw = prognosis.net_kw, self.weights @ prognosis.net_kw
-        self.later_flow_kw = self.weights @ prognosis.later_net_kw
-        self.later_flexible_kw = self.weights @ (prognosis.later_flexible_kw + NEGLIGIBLE_KW)
-        self.flexible_kw = self.weights @ (prognosis.flexible_kw + NEGLIGIBLE_KW)
-        self.connection_kw = (self.weights @ prognosis.connection_kw)[:, None]
+        self.later_net_kw, self.later_flow_kw = prognosis.later_net_kw, self.weights @ prognosis.later_net_kw
+        self.later_flexible_kw = abs(self.weights) @ (prognosis.later_flexible_kw + NEGLIGIBLE_KW)
+        self.flexible_kw = abs(self.weights) @ (prognosis.flexible_kw + NEGLIGIBLE_KW)
+        self.connection_kw = (abs(self.weights) @ prognosis.connection_kw)[:, None]
 
     def request(self, room: Range, later: Range) -> FlexRequest:
         return FlexRequest(**self._envelope(*room, later))
@@ -93,7 +96,7 @@ class Account:
             "sender": DSO,
             "recipient": self.aggregator,
             "points": self._points,
-            "weights": self.weights[self._rows],
+            "weights": self._own_weights,
             "lower_kw": lower_kw[self._rows],
             "upper_kw": upper_kw[self._rows],
             "later_lower_kw": later[0][self._rows],
@@ -108,30 +111,42 @@ class CongestionDay:
         self,
         day: int,
         date: datetime.date,
-        points: tuple[str, ...],
-        limits: Limits,
+        points: CongestionPoints,
         aggregators: Sequence[str],
-        feeder: Feeder,
         post: Post,
         solver: Solver,
     ) -> None:
-        self.day, self.date, self.points, self.limits = day, date, points, limits
+        self.day, self.date, self.points, self._congestion_points = day, date, points.names, points
         self._aggregators, self._post, self._solver = aggregators, post, solver
+        prognoses = self._prognoses()
+        columns = [points.columns(own.buses, own.phases) for own in prognoses]
+        self._at_connection = Weights.summing(np.concatenate(columns), points.limits.weights.width)
+        self._weights, by_connection = (
+            points.limits.weights[:, np.concatenate(columns)],
+            points.limits.weights.transposed,
+        )
         self.accounts = [
-            Account(own, points, limits.weights[:, [feeder.bus_index(bus) for bus in own.buses]])
-            for own in self._prognoses()
+            Account(own, points.names, by_connection[column].transposed)
+            for own, column in zip(prognoses, columns, strict=True)
         ]
+        self._note_elsewhere()
         self._targets = _unbounded(self.accounts[0].flow_kw)
 
     def collect_prognoses(self) -> None:
         """Anew, after orders have changed the plans."""
         for account, prognosis in zip(self.accounts, self._prognoses(), strict=True):
             account.update(prognosis)
+        self._note_elsewhere()
+
+    @property
+    def limits(self) -> Limits:
+        """On the accounts' flows, as (points,): the bounds that hold in every PTU."""
+        return Limits(self._weights, self._bounds[0].max(axis=1), self._bounds[1].min(axis=1))
 
     def room_kw(self) -> tuple[Floats, Floats]:
         """Below and above the planned flows. Negative is a violation."""
         flow_kw = sum(account.flow_kw for account in self.accounts)
-        return flow_kw - self.limits.lower_kw[:, None], self.limits.upper_kw[:, None] - flow_kw
+        return flow_kw - self._bounds[0], self._bounds[1] - flow_kw
 
     def violated(self) -> Bools:
         """Per PTU."""
@@ -156,10 +171,8 @@ class CongestionDay:
             account.take(own_kw, offer.price_eur_per_mwh)
         flow_kw, lowest_kw, highest_kw = sum(own.flow_kw for own in self.accounts), *self._targets
         self._targets = (
-            np.where(below_kw < 0, np.minimum(flow_kw, self.limits.lower_kw[:, None]).clip(lowest_kw), lowest_kw),
-            np.where(
-                above_kw < 0, np.maximum(flow_kw, self.limits.upper_kw[:, None]).clip(None, highest_kw), highest_kw
-            ),
+            np.where(below_kw < 0, np.minimum(flow_kw, self._bounds[0]).clip(lowest_kw), lowest_kw),
+            np.where(above_kw < 0, np.maximum(flow_kw, self._bounds[1]).clip(None, highest_kw), highest_kw),
         )
         for account, relief_kw, (lower_kw, upper_kw) in zip(self.accounts, reliefs_kw, self._ranges(), strict=True):
             account.bind(lower_kw, upper_kw, (below_kw < 0) & (relief_kw > 1e-6), (above_kw < 0) & (relief_kw < -1e-6))
@@ -178,39 +191,55 @@ class CongestionDay:
         return [self._post.ask(PrognosisRequest(sender=DSO, recipient=own, day=self.day)) for own in self._aggregators]
 
     def _ranges(self) -> list[Range]:
-        return self._with_room([own.flow_kw for own in self.accounts], [own.flexible_kw for own in self.accounts])
+        flows_kw = [own.flow_kw for own in self.accounts]
+        return _with_room(self._bounds, flows_kw, [own.flexible_kw for own in self.accounts])
 
     def _later_ranges(self) -> list[Range]:
-        accounts = self.accounts
-        return self._with_room([own.later_flow_kw for own in accounts], [own.later_flexible_kw for own in accounts])
+        flows_kw = [own.later_flow_kw for own in self.accounts]
+        return _with_room(self._later_bounds, flows_kw, [own.later_flexible_kw for own in self.accounts])
 
-    def _with_room(self, flows_kw: Sequence[Floats], flexible_kw: Sequence[Floats]) -> list[Range]:
-        """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""
-        flow_kw, all_flexible_kw = sum(flows_kw), sum(flexible_kw)
-        below_kw = np.clip(flow_kw - self.limits.lower_kw[:, None], 0, 10 * UNLIMITED_KW) / all_flexible_kw
-        above_kw = np.clip(self.limits.upper_kw[:, None] - flow_kw, 0, 10 * UNLIMITED_KW) / all_flexible_kw
-        return [(own - part * below_kw, own + part * above_kw) for own, part in zip(flows_kw, flexible_kw, strict=True)]
+    def _note_elsewhere(self) -> None:
+        """Takes what far connections add to each point off its bounds."""
+        points, steps = self._congestion_points, self.accounts[0].net_kw.shape[1]
+        net_kw = np.vstack([np.hstack([own.net_kw, own.later_net_kw]) for own in self.accounts])
+        elsewhere_kw = points.elsewhere_kw(self._at_connection @ net_kw)
+        lower_kw, upper_kw = (
+            bound[:, None] - elsewhere_kw for bound in (points.limits.lower_kw, points.limits.upper_kw)
+        )
+        self._bounds = lower_kw[:, :steps], upper_kw[:, :steps]
+        self._later_bounds = lower_kw[:, steps:], upper_kw[:, steps:]
 
     def _cheapest(self, offers: Sequence[FlexOffer], max_eur_per_mwh: float) -> list[Floats]:
-        weights = np.hstack([account.weights for account in self.accounts])
-        problem = compile_problem(("flex purchase", weights.shape, weights.tobytes()), partial(state_purchase, weights))
         sizes = [len(offer.change_kw) for offer in offers]
         offered_kw = np.vstack([offer.change_kw for offer in offers])
         price = np.repeat([offer.price_eur_per_mwh for offer in offers], sizes)
         offered_kw = offered_kw * (price <= max_eur_per_mwh)[:, None]
         below_kw, above_kw = (np.minimum(room_kw, UNLIMITED_KW) for room_kw in self.room_kw())
-        bought_kw = np.zeros_like(offered_kw)
-        for step in np.flatnonzero(self.violated()):
-            numbers = {
-                "least_kw": np.minimum(offered_kw[:, step], 0),
-                "most_kw": np.maximum(offered_kw[:, step], 0),
-                "room_above_kw": above_kw[:, step],
-                "room_below_kw": below_kw[:, step],
-                "signed_eur_per_mwh": (price + 1e-3) * np.sign(offered_kw[:, step]),
-                "max_eur_per_mwh": max_eur_per_mwh + 1.0,
-            }
-            bought_kw[:, step] = self._solver.solve(problem, numbers, self.date)["change_kw"]
-        return np.split(bought_kw, np.cumsum(sizes)[:-1])
+
+        def solve(part: Weights, rows: Ints, columns: Ints, steps: Ints) -> Floats:
+            problem, bought_kw = compile_problem(("flex purchase", part.key), partial(state_purchase, part)), []
+            for step in steps:
+                own_kw = offered_kw[columns, step]
+                numbers = {
+                    "least_kw": np.minimum(own_kw, 0),
+                    "most_kw": np.maximum(own_kw, 0),
+                    "room_above_kw": above_kw[rows, step],
+                    "room_below_kw": below_kw[rows, step],
+                    "signed_eur_per_mwh": (price[columns] + 1e-3) * np.sign(own_kw),
+                    "max_eur_per_mwh": max_eur_per_mwh + 1.0,
+                }
+                bought_kw.append(self._solver.solve(problem, numbers, self.date)["change_kw"])
+            return np.transpose(bought_kw)
+
+        return np.split(change_by_parts(self._weights, below_kw, above_kw, NEGLIGIBLE_KW, solve), np.cumsum(sizes)[:-1])
+
+
+def _with_room(bounds: Range, flows_kw: Sequence[Floats], flexible_kw: Sequence[Floats]) -> list[Range]:
+    """Each aggregator's planned flow, widened by a part of the free room in step with its flexible power."""
+    flow_kw, all_flexible_kw = sum(flows_kw), sum(flexible_kw)
+    below_kw = np.clip(flow_kw - bounds[0], 0, 10 * UNLIMITED_KW) / all_flexible_kw
+    above_kw = np.clip(bounds[1] - flow_kw, 0, 10 * UNLIMITED_KW) / all_flexible_kw
+    return [(own - part * below_kw, own + part * above_kw) for own, part in zip(flows_kw, flexible_kw, strict=True)]
 
 
 def _unbounded(like: Floats) -> Range:

@@ -5,26 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.arrays import Floats
+from agents.flex.weights import Weights
 from agents.messages.congestion import DSO, FlexOrder, FlexSettlement
 from agents.world.timeline import PTU_H
 
 TINY_KW = 1e-9
 
 
-def to_remove_kw(weights: Floats, excess_kw: Floats, blamed_kw: Floats, most: float = np.inf) -> Floats:
+def to_remove_kw(weights: Weights, excess_kw: Floats, blamed_kw: Floats, most: float = np.inf) -> Floats:
     """(buses, PTUs): the part of `blamed_kw` that has to go for every point to lose its excess.
 
     A bus behind several points counts once, for the point that needs most of it.
     """
-    part = np.zeros(blamed_kw.shape)
-    for point in np.flatnonzero((excess_kw > TINY_KW).any(axis=1)):
-        needed = np.maximum(excess_kw[point], 0) / np.maximum(weights[point] @ blamed_kw, TINY_KW**2)
-        behind = weights[point] > 0
-        part[behind] = np.maximum(part[behind], np.minimum(needed, most))
-    return part * blamed_kw
+    is_passed = (excess_kw > TINY_KW).any(axis=1, keepdims=True)
+    needed = np.maximum(excess_kw, 0) * is_passed / np.maximum(weights.positive @ blamed_kw, TINY_KW**2)
+    return np.maximum(-weights.positive.least_by_column(-np.minimum(needed, most)), 0) * blamed_kw
 
 
-def beyond_range_kw(weights: Floats, net_kw: Floats, lower_kw: Floats, upper_kw: Floats) -> Floats:
+def beyond_range_kw(weights: Weights, net_kw: Floats, lower_kw: Floats, upper_kw: Floats) -> Floats:
     """Per PTU: the power at the buses that keeps the flows from lying inside a range."""
     flow_kw = weights @ net_kw
     above_kw = to_remove_kw(weights, flow_kw - upper_kw, np.maximum(net_kw, TINY_KW))
@@ -80,11 +78,11 @@ def _missed_kw(orders: Sequence[FlexOrder], metered_kw: Sequence[Floats], sign: 
         bound_kw = order.binding_upper_kw if sign > 0 else order.binding_lower_kw
         own_kw.append(to_remove_kw(order.weights, sign * (own_flow_kw - bound_kw[:, done]), over_kw[-1], 1))
         flow_kw[own] += own_flow_kw
-        blamed_kw[own] += order.weights @ over_kw[-1]
+        blamed_kw[own] += order.weights.positive @ over_kw[-1]
         target_kw[own] = (order.point_upper_kw if sign > 0 else order.point_lower_kw)[:, done]
     part = np.clip(sign * (flow_kw - target_kw), 0, blamed_kw) / np.maximum(blamed_kw, TINY_KW)
     total_kw = sum(
-        to_remove_kw(order.weights, part[own] * (order.weights @ bus_kw), bus_kw, 1).sum(axis=0)
+        to_remove_kw(order.weights, part[own] * (order.weights.positive @ bus_kw), bus_kw, 1).sum(axis=0)
         for order, own, bus_kw in zip(orders, rows, over_kw, strict=True)
     )
     charged = np.minimum(total_kw / np.maximum(sum(bus_kw.sum(axis=0) for bus_kw in own_kw), TINY_KW), 1)

@@ -16,6 +16,8 @@ from agents.world.timeline import PTU_H
 class Interventions:
     """What the DSO did to each building within today's PTUs, each (PTUs, buildings)."""
 
+    terminal_change_kw: Floats
+    """As `change_kw`, but (PTUs, terminals)."""
     bought_kw: Floats
     bought_eur: Floats
     shifted_kw: Floats
@@ -47,7 +49,7 @@ class Overload:
     @property
     def excess_kw(self) -> Floats:
         """Per congestion point: what is left of its violation."""
-        return np.maximum(-np.minimum(*self._limits.room_kw(self._pool.net_kw)), 0)
+        return np.maximum(-np.minimum(*self._limits.room_kw(self._pool.terminal_kw)), 0)
 
     def buy(self, max_eur_per_mwh: float) -> None:
         """From the devices that are on offer, cheapest first, at their cost plus their aggregator's markup."""
@@ -70,4 +72,5 @@ class Overload:
     def close(self) -> Floats:
         """Returns the change per device."""
         self._log.change_kw[self.step] = self._pool.by_building(self._pool.change_kw)
+        self._log.terminal_change_kw[self.step] = self._pool.by_terminal(self._pool.change_kw)
         return self._pool.change_kw

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.arrays import Bools, Floats
+from agents.flex.weights import Weights
 
 UP, DOWN = -1.0, 1.0
 """A direction is the sign of the change in consumption."""
@@ -15,19 +16,24 @@ UNLIMITED_KW = 1e6
 
 @dataclass(frozen=True)
 class Limits:
-    """lower <= weights @ net <= upper, with a row per limit, the ones with fewest buildings first.
+    """lower <= weights @ net <= upper, with a row per limit, the ones with fewest terminals first.
 
-    Bounds and net power are both for one PTU, or both have a column per PTU.
+    Bounds and net power are both for one PTU, or both have a column per PTU. A weight is negative where a load on one
+    phase lifts the voltage of another.
     """
 
-    weights: Floats
+    weights: Weights
     lower_kw: Floats
     upper_kw: Floats
 
     @staticmethod
-    def joined(parts: Sequence["Limits"], buildings: int, steps: int) -> "Limits":
-        parts = [Limits(np.zeros((0, buildings)), np.zeros((0, steps)), np.zeros((0, steps))), *parts]
-        return Limits(*(np.vstack([getattr(part, name) for part in parts]) for name in vars(parts[0])))
+    def joined(parts: Sequence["Limits"], terminals: int, steps: int) -> "Limits":
+        none = np.zeros((0, steps))
+        return Limits(
+            Weights.stacked([part.weights for part in parts], terminals),
+            np.vstack([none, *(part.lower_kw for part in parts)]),
+            np.vstack([none, *(part.upper_kw for part in parts)]),
+        )
 
     def at(self, step: int) -> "Limits":
         return Limits(self.weights, self.lower_kw[:, step], self.upper_kw[:, step])

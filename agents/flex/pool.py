@@ -3,9 +3,13 @@
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
+from agents.flex.holding import relief_kw, room_inside_kw
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest, take_cheapest_by_group
 from agents.messages.realtime import FlexNow
+
+PHASE_ROUNDS = 25
+"""Relief on one phase burdens the others by about half as much, so per phase it takes rounds."""
 
 
 class FlexPool:
@@ -18,7 +22,10 @@ class FlexPool:
         connection_kw: dict[float, Floats],
         planned_spill_kw: Floats,
         chosen_kw: Floats,
+        terminals: tuple[Floats, Ints] | None = None,
     ) -> None:
+        """`terminals` holds their power and each device's terminal. By default they are the buildings."""
+        self.terminal_kw, self.terminal = terminals or (net_kw, building)
         self.net_kw, self.building, self.connection_kw = net_kw, building, connection_kw
         self.room_kw, self.price_eur_per_mwh = room_kw, price
         self.change_kw, self._planned_spill_kw = np.zeros(len(building)), planned_spill_kw
@@ -28,7 +35,8 @@ class FlexPool:
     def of(cls, flex: FlexNow) -> "FlexPool":
         room_kw, price = {UP: flex.up_kw, DOWN: flex.down_kw}, {UP: flex.up_eur_per_mwh, DOWN: flex.down_eur_per_mwh}
         connection_kw = {UP: flex.export_limit_kw, DOWN: flex.import_limit_kw}
-        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, flex.planned_spill_kw, flex.chosen_kw)
+        own_kw, terminals = (flex.planned_spill_kw, flex.chosen_kw), (flex.terminal_kw, flex.terminal)
+        return cls(flex.net_kw, flex.building, room_kw, price, connection_kw, *own_kw, terminals)
 
     @property
     def planned_spill_kw(self) -> Floats:
@@ -42,12 +50,19 @@ class FlexPool:
 
     def take_back(self, bounds: Limits, day_ahead_eur_per_mwh: float, usable: Bools) -> None:
         """Gives up chosen power, and nothing else, as far as that brings the group inside `bounds`."""
-        if self._chosen_kw.any() and bounds.violated(self.net_kw):
+        if self._chosen_kw.any() and bounds.violated(self.terminal_kw):
             chosen_kw = self.chosen_kw
             room_kw = {way: np.minimum(self.room_kw[way], np.maximum(-way * chosen_kw, 0)) for way in (UP, DOWN)}
-            nothing = np.zeros(len(chosen_kw))
+            nothing, terminals = np.zeros(len(chosen_kw)), (self.terminal_kw, self.terminal)
             part = FlexPool(
-                self.net_kw, self.building, room_kw, self.price_eur_per_mwh, self.connection_kw, nothing, nothing
+                self.net_kw,
+                self.building,
+                room_kw,
+                self.price_eur_per_mwh,
+                self.connection_kw,
+                nothing,
+                nothing,
+                terminals,
             )
             part.hold(bounds, usable, day_ahead_eur_per_mwh)
             self.apply(part.change_kw)
@@ -59,11 +74,15 @@ class FlexPool:
 
     def spill_as_planned_for(self, bounds: Limits) -> None:
         """The same, as far as the group would pass `bounds` by exporting."""
-        for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, UP) < -TOLERANCE_KW):
-            room_kw = self.planned_spill_kw * (bounds.weights[row, self.building] > 0)
-            relief_kw, excess_kw = bounds.weights[row] @ self.by_building(room_kw), -bounds.headroom_kw(self.net_kw, UP)
-            if min(relief_kw, excess_kw[row]) > TOLERANCE_KW:
-                self.apply(room_kw * min(excess_kw[row] / relief_kw, 1))
+        if not self._planned_spill_kw.any():
+            return
+        for row in np.flatnonzero(bounds.headroom_kw(self.terminal_kw, UP) < -TOLERANCE_KW).tolist():
+            (terminals, own), weight = bounds.weights.row(row), np.zeros(len(self.terminal_kw))
+            weight[terminals] = own
+            room_kw = self.planned_spill_kw * (weight[self.terminal] > 0)
+            most_kw, excess_kw = weight @ self.by_terminal(room_kw), bounds.lower_kw[row] - weight @ self.terminal_kw
+            if min(most_kw, excess_kw) > TOLERANCE_KW:
+                self.apply(room_kw * min(excess_kw / most_kw, 1))
 
     def cost(self, direction: float) -> Floats:
         """Ranks the devices: the lowest asking price upward, the highest bid downward."""
@@ -80,10 +99,15 @@ class FlexPool:
         self.room_kw = {UP: np.maximum(up_kw, 0), DOWN: np.maximum(down_kw, 0)}
         by_building = self.by_building(change_kw)
         self.net_kw = self.net_kw + by_building
+        is_plain = len(self.terminal_kw) == len(self.net_kw)
+        self.terminal_kw = self.net_kw if is_plain else self.terminal_kw + self.by_terminal(change_kw)
         return by_building
 
     def by_building(self, per_device: Floats) -> Floats:
         return np.bincount(self.building, per_device, len(self.net_kw)).astype(float, copy=False)
+
+    def by_terminal(self, per_device: Floats) -> Floats:
+        return np.bincount(self.terminal, per_device, len(self.terminal_kw)).astype(float, copy=False)
 
     def move_buildings(self, change_kw: Floats, usable: Bools | bool = True) -> None:
         """Moves each building by its own amount, as far as its devices can, cheapest first."""
@@ -98,15 +122,14 @@ class FlexPool:
         room_kw, cost = self.room_kw[direction] * usable, self.cost(direction)
         if not room_kw.any():
             return room_kw
-        connection_room_kw = np.maximum(self.connection_kw[direction] - direction * self.net_kw, 0)
-        room_kw = take_cheapest_by_group(room_kw, cost, self.building, connection_room_kw)
-        if bounds is None or not len(bounds.weights):
+        room_kw = take_cheapest_by_group(room_kw, cost, self.building, self._connection_room_kw(direction))
+        if bounds is None or not len(weights := bounds.weights):
             return room_kw
-        headroom_kw = bounds.headroom_kw(self.net_kw, direction)
-        for row in np.flatnonzero(bounds.weights @ self.by_building(room_kw) > headroom_kw):
-            weight = bounds.weights[row, self.building]
-            kept = take_cheapest(room_kw * weight, cost, headroom_kw[row])
-            room_kw = np.where(weight > 0, kept / np.where(weight > 0, weight, 1), room_kw)
+        for sign in (1.0, -1.0) if weights.is_signed else (1.0,):
+            headroom_kw = bounds.headroom_kw(self.terminal_kw, direction * sign)
+            room_kw = room_inside_kw(
+                room_kw, cost, self.terminal.copy(), weights.width, weights.rows, headroom_kw, sign
+            )
         return room_kw
 
     def move(self, direction: float, wanted_kw: float, available_kw: Floats) -> Floats:
@@ -121,17 +144,31 @@ class FlexPool:
         max_eur_per_mwh: float = np.inf,
         markup_eur_per_mwh: Floats | float = 0.0,
     ) -> None:
-        """Brings the group back inside `bounds`, as far as it can, at the least premium per kW of relief."""
-        if not bounds.violated(self.net_kw):
+        """Brings the group back inside `bounds`, as far as it can, at the least premium per kW of relief.
+
+        Devices on other phases are asked only when those that burden a limit can do no more.
+        """
+        if not bounds.violated(self.terminal_kw):
             return
+        most_eur_per_mwh = np.full(len(self.building), max_eur_per_mwh) - markup_eur_per_mwh
+        asked = bounds, usable, day_ahead_eur_per_mwh, most_eur_per_mwh
+        for _ in range(PHASE_ROUNDS if bounds.weights.is_signed else 1):
+            if not (self._relieve(1.0, *asked) or (bounds.weights.is_signed and self._relieve(-1.0, *asked))):
+                break
+
+    def _relieve(
+        self, sign: float, bounds: Limits, usable: Bools | bool, day_ahead_eur_per_mwh: float, most_eur_per_mwh: Floats
+    ) -> bool:
+        """With the devices whose weight has this sign. Returns whether any moved."""
+        before_kw, weights, places = self.change_kw, bounds.weights, (self.building.copy(), self.terminal.copy())
         for direction in (UP, DOWN):
-            premium = self.premium(direction, day_ahead_eur_per_mwh)
-            for row in np.flatnonzero(bounds.headroom_kw(self.net_kw, -direction) < -TOLERANCE_KW):
-                excess_kw = -bounds.headroom_kw(self.net_kw, -direction)[row]
-                if excess_kw > TOLERANCE_KW:
-                    weight = bounds.weights[row, self.building]
-                    divisor = np.where(weight > 0, weight, 1)
-                    helps = usable & (weight > 0) & (premium / divisor + markup_eur_per_mwh <= max_eur_per_mwh)
-                    relief_kw = self.available_kw(direction, helps, bounds) * weight
-                    # The 1 EUR makes a device that asks nothing still rank by how much it helps.
-                    self.apply(direction * take_cheapest(relief_kw, (premium + 1) / divisor, excess_kw) / divisor)
+            headroom_kw = {way: bounds.headroom_kw(self.terminal_kw, way) for way in (UP, DOWN)}
+            if headroom_kw[-direction * sign].min() < -TOLERANCE_KW:
+                prices = self.cost(direction), self.premium(direction, day_ahead_eur_per_mwh), most_eur_per_mwh
+                devices = self.room_kw[direction] * usable, prices, places, self._connection_room_kw(direction)
+                limits = weights.rows, weights.transposed.rows, headroom_kw[direction], headroom_kw[-direction]
+                self.apply(direction * relief_kw(sign, *devices, *limits))
+        return bool(np.abs(self.change_kw - before_kw).max(initial=0.0) > TOLERANCE_KW)
+
+    def _connection_room_kw(self, direction: float) -> Floats:
+        return np.maximum(self.connection_kw[direction] - direction * self.net_kw, 0)

@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from agents.arrays import Floats
 from agents.compiled_loops import compiled
 from agents.flex.limits import UNLIMITED_KW, Limits
+from agents.flex.weights import Rows, Weights
 from agents.world.timeline import PTU_H
 
 CAR_SHIFT_PTUS = 49
@@ -15,6 +16,7 @@ CAR_SHIFT_PTUS = 49
 PEAK_SHIFT_PTUS = 3
 """A peak that was seen may come this much earlier or later, as a window."""
 USUAL_EFFICIENCY = 0.95
+ROWS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,12 @@ class Needs:
     storage_kw: Floats
     """Of its batteries, as (buildings, 1)."""
 
-    def behind(self, weights: Floats) -> "Needs":
-        return Needs(*(weights @ getattr(self, field.name) for field in fields(self)))
+    def behind(self, weights: Weights) -> "Needs":
+        """Only firm load is counted on to lift the voltage of another phase."""
+        signed = ("firm_kw", "departures_kw")
+        return Needs(
+            *((weights if f.name in signed else weights.positive) @ getattr(self, f.name) for f in fields(self))
+        )
 
     def of(self, buildings: np.ndarray) -> "Needs":
         return Needs(*(getattr(self, field.name)[..., buildings, :] for field in fields(self)))
@@ -99,27 +105,41 @@ def own_allowance(needs: Needs, lower_kw: Floats, upper_kw: Floats, caution: flo
 
 def shared_allowance(needs: Needs, limits: Limits, caution: float | None, so_far: Allowance) -> Allowance:
     """Narrows `so_far` by limits that buildings share. Batteries take part by strength, and cars by need."""
-    rows = np.flatnonzero(np.isfinite([limits.lower_kw, limits.upper_kw]).any(axis=(0, 2)))
+    rows = np.flatnonzero((np.isfinite(limits.lower_kw) | np.isfinite(limits.upper_kw)).any(axis=1))
     if not len(rows):
         return so_far
-    together = needs.behind(limits.weights[rows])
-    whole = own_allowance(together, limits.lower_kw[rows], limits.upper_kw[rows], caution)
-    own = Allowance(*(getattr(so_far, field.name).copy() for field in fields(so_far)))
-    for row, weights in enumerate(limits.weights[rows]):
-        members = np.flatnonzero(weights > 0)
-        weight, strength_kwh = weights[members, None], needs.strength_kwh[members]
-        part = strength_kwh / max(float((weight * strength_kwh).sum()), 1e-9)
-        for name in ("cautious_gap_kw", "seen_gap_kw", "export_gap_kw", "charge_kw", "export_kw"):
-            tighter = np.maximum if "gap" in name else np.minimum
-            getattr(own, name)[members] = tighter(getattr(own, name)[members], part * getattr(whole, name)[row])
-        cars_kw = needs.cars_kw[members]
-        room_kw, others_kw = whole.cars_room_kw[row] / weight, together.cars_kw[row] / weight - cars_kw
-        usual_kw = cars_kw.max(axis=1, keepdims=True) + 1e-3
-        was = own.cars_room_kw[members] / (own.other_cars_kw[members] + usual_kw)
-        is_tighter = room_kw / (others_kw + usual_kw) < was
-        own.cars_room_kw[members] = np.where(is_tighter, room_kw, own.cars_room_kw[members])
-        own.other_cars_kw[members] = np.where(is_tighter, others_kw, own.other_cars_kw[members])
-    return own
+    own = np.array([getattr(so_far, field.name) for field in fields(so_far)])
+    for some in np.split(rows, range(ROWS_AT_ONCE, len(rows), ROWS_AT_ONCE)):
+        weights = limits.weights if len(some) == len(limits.weights) else limits.weights[some]
+        together = needs.behind(weights)
+        whole = own_allowance(together, limits.lower_kw[some], limits.upper_kw[some], caution)
+        by_limit = np.array([*(getattr(whole, field.name) for field in fields(whole)[:-1]), together.cars_kw])
+        _share_out(weights.positive.rows, by_limit, needs.strength_kwh[:, 0].copy(), needs.cars_kw.copy(), own)
+    return Allowance(*own)
+
+
+@compiled
+def _share_out(weights: Rows, by_limit: Floats, strength_kwh: Floats, cars_kw: Floats, own: Floats) -> None:
+    """`own` and `by_limit` hold the fields of `Allowance` in order, but the last of `by_limit` is all charging."""
+    row_start, column, weight = weights
+    for row in range(len(row_start) - 1):
+        all_kwh = 0.0
+        for cell in range(row_start[row], row_start[row + 1]):
+            all_kwh += weight[cell] * strength_kwh[column[cell]]
+        for cell in range(row_start[row], row_start[row + 1]):
+            member, steps = column[cell], range(own.shape[2])
+            part, usual_kw = strength_kwh[member] / max(all_kwh, 1e-9), cars_kw[member].max() + 1e-3
+            for gap in range(3):
+                for step in steps:
+                    own[gap, member, step] = max(own[gap, member, step], part * by_limit[gap, row, step])
+            for room in range(3, 5):
+                for step in steps:
+                    own[room, member, step] = min(own[room, member, step], part * by_limit[room, row, step])
+            for step in steps:
+                room_kw = by_limit[5, row, step] / weight[cell]
+                others_kw = by_limit[6, row, step] / weight[cell] - cars_kw[member, step]
+                if room_kw * (own[6, member, step] + usual_kw) < own[5, member, step] * (others_kw + usual_kw):
+                    own[5, member, step], own[6, member, step] = room_kw, others_kw
 
 
 def _toward_the_room(cars_kw: Floats, room_kw: Floats) -> Floats:

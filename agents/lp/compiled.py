@@ -1,5 +1,6 @@
 """A statement turned into sparse arrays that are linear in its slots."""
 
+import itertools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from agents.arrays import Floats, Ints
 from agents.lp.linear import Linear
-from agents.lp.statement import Numbers, Parts, Statement, terms
+from agents.lp.statement import Numbers, Parts, Statement, Vector, terms
 
 State = Callable[[Statement], object]
 CACHED_STRUCTURES = 64
@@ -54,6 +55,10 @@ class Problem:
         names = [variable.name for block in parts.columns for variable in block.variables]
         self.column_count = len(names)
         meaning = self._meanings(parts, names)
+        expansion = self._expansion(parts, meaning)
+
+        def collect(blocks: Iterable[Vector]) -> _Terms:
+            return self._collect(itertools.chain.from_iterable(blocks), meaning, expansion)
 
         self.integer = np.repeat([c.integer for c in parts.columns], [len(c.variables) for c in parts.columns])
         pairs = [(a.name, b.name) for first, second in parts.exclusive for a, b in zip(first, second, strict=True)]
@@ -61,8 +66,8 @@ class Problem:
         self._is_equality = np.repeat([equal for _, equal in parts.rows], [len(rows) for rows, _ in parts.rows])
         self.row_count = len(self._is_equality)
 
-        rows = self._collect((row for block, _ in parts.rows for row in block), meaning)
-        costs = self._collect((cost for block in parts.costs for cost in block), meaning)
+        rows = collect(block for block, _ in parts.rows)
+        costs = collect(parts.costs)
         blocks = [
             self._by_slot(costs.column, costs.slot, costs.coefficient, self.column_count + 1),
             self._bounds(parts, "lower"),
@@ -72,12 +77,12 @@ class Problem:
         self._fill = sparse.vstack(blocks, format="csr")
         self._ends = np.cumsum([block.shape[0] for block in blocks]).tolist()
 
-        penalised = self._collect((cost for block in parts.penalties for cost in block), meaning).column
+        penalised = collect(parts.penalties).column
         self.breaches = np.unique(penalised[penalised < self.column_count])
         """The columns that measure how far a soft limit is broken."""
         self.block_sizes = [len(block.variables) for block in parts.columns]
 
-        self._outputs = self._collect((item for block in parts.outputs.values() for item in block), meaning)
+        self._outputs = collect(parts.outputs.values())
         ends = np.cumsum([0, *map(len, parts.outputs.values())]).tolist()
         self.outputs = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(parts.outputs)}
         self._output_count = ends[-1]
@@ -141,12 +146,26 @@ class Problem:
         """The (column, slot) that each PuLP variable stands for."""
         meaning: dict[str | None, tuple[int, int]] = {name: (i, self._one) for i, name in enumerate(names)}
         meaning[None] = (self.column_count, self._one)
+        sums = (stand_in.name for stand_ins, _, _ in parts.sums for stand_in in stand_ins)
+        meaning |= {name: (column, self._one) for column, name in enumerate(sums, self.column_count + 1)}
         for name, (slot, variable) in parts.stand_ins.items():
             meaning[name] = (meaning[variable][0], slot)
         return meaning
 
+    def _expansion(self, parts: Parts, meaning: dict[str | None, tuple[int, int]]) -> sparse.csr_array:
+        """Each column as itself, and then each sum as its columns."""
+        blocks, width = [sparse.eye_array(self.column_count + 1, format="csr")], self.column_count + 1
+        for _, weights, variables in parts.sums:
+            columns = np.array([meaning[variable.name][0] for variable in variables], dtype=np.int64)
+            blocks.append(
+                sparse.csr_array((weights.data, columns[weights.indices], weights.indptr), (weights.shape[0], width))
+            )
+        return sparse.vstack(blocks, format="csr")
+
     @staticmethod
-    def _collect(expressions: Iterable[Any], meaning: dict[str | None, tuple[int, int]]) -> _Terms:
+    def _collect(
+        expressions: Iterable[Any], meaning: dict[str | None, tuple[int, int]], expansion: sparse.csr_array
+    ) -> _Terms:
         found = [
             (row, *meaning[None if variable is None else variable.name], coefficient)
             for row, expression in enumerate(expressions)
@@ -155,7 +174,9 @@ class Problem:
         ]
         table = np.array(found, dtype=float).reshape(-1, 4)
         row, column, slot = (table[:, i].astype(np.int64) for i in range(3))
-        return _Terms(row, column, slot, table[:, 3].copy())
+        expanded = expansion[column]
+        term = np.repeat(np.arange(len(row)), np.diff(expanded.indptr))
+        return _Terms(row[term], expanded.indices.astype(np.int64), slot[term], table[term, 3] * expanded.data)
 
     def _by_slot(self, place: Ints, slot: Ints, coefficient: Floats, count: int) -> sparse.csr_array:
         return sparse.csr_array((coefficient, (place, slot)), shape=(count, self._one + 1))

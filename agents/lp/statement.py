@@ -5,6 +5,7 @@ A scalar is a vector of one, and broadcasts.
 """
 
 import copy
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 import pulp
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 Vector = NDArray[Any]
 Numbers = Mapping[str, ArrayLike]
@@ -52,6 +54,8 @@ class Parts:
     slot_count: int = 0
     stand_ins: dict[str, tuple[int, str | None]] = field(default_factory=dict)
     """PuLP variables that stand for a slot's number, or for that number times the named variable."""
+    sums: list[tuple[Vector, sparse.csr_array, Vector]] = field(default_factory=list)
+    """PuLP variables that stand for a matrix times a vector of variables, with that matrix and that vector."""
     names: set[str] = field(default_factory=set)
 
 
@@ -121,6 +125,15 @@ class Statement:
         first = self._place(name, len(expressions)).start
         return vector(self._product(first + index, item) for index, item in enumerate(expressions))
 
+    def sums(self, weights: sparse.csr_array, variables: Vector) -> Vector:
+        """`weights @ variables`, to add and compare. It compiles without a PuLP term for each weight."""
+        if self.parts.numbers is not None:
+            return weighted_sums(weights, variables)
+        names = (f"sum{len(self.parts.sums)}_{row}" for row in range(weights.shape[0]))
+        stand_ins = vector(self.parts.problem.add_variable(name, None, None) for name in names)
+        self.parts.sums.append((stand_ins, weights, variables))
+        return stand_ins
+
     def equal(self, left: Vector | float, right: Vector | float) -> None:
         self.parts.rows.append((np.atleast_1d(left - right), True))
 
@@ -146,6 +159,10 @@ class Statement:
             raise ValueError(f"{self.prefix + name} is stated twice")
         self.parts.outputs[self.prefix + name] = expressions
         return expressions
+
+    def stated(self, name: str) -> Vector:
+        """An output that was stated before."""
+        return self.parts.outputs[self.prefix + name]
 
     def exclusive(self, first: Vector, second: Vector) -> None:
         """Of each pair of variables, at most one is above zero. Both need a finite upper bound."""
@@ -197,6 +214,9 @@ def _finite(bound: NDArray[np.float64] | slice, index: int) -> float | None:
     return None if isinstance(bound, slice) or math.isinf(bound[index]) else float(bound[index])
 
 
-def weighted_sums(weights: NDArray[np.float64], expressions: Vector) -> Vector:
+def weighted_sums(weights: NDArray[np.float64] | sparse.csr_array, expressions: Vector) -> Vector:
     """`weights @ expressions`, leaving out the zero weights."""
-    return vector(pulp.lpSum(list(row[row != 0] * expressions[row != 0])) for row in weights)
+    if isinstance(weights, np.ndarray):
+        return vector(pulp.lpSum(list(row[row != 0] * expressions[row != 0])) for row in weights)
+    rows = (slice(*ends) for ends in itertools.pairwise(weights.indptr))
+    return vector(pulp.lpSum(list(weights.data[row] * expressions[weights.indices[row]])) for row in rows)

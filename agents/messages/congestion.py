@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from agents.arrays import Floats
+from agents.flex.weights import Weights
 from agents.messages.base import Message
 
 DSO = "dso"
@@ -30,9 +31,10 @@ class StandingOffer(Message):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Prognosis(Message):
-    """An aggregator's planned power, one row for each bus that it has buildings on."""
+    """An aggregator's planned power, one row for each bus that it has buildings on, and each set of phases there."""
 
     buses: tuple[str, ...]
+    phases: tuple[str, ...]
     net_kw: Floats
     flexible_kw: Floats
     connection_kw: Floats
@@ -46,7 +48,7 @@ class _Envelope(Message):
     """lower <= weights @ (power per bus) <= upper, one row per congestion point."""
 
     points: tuple[str, ...]
-    weights: Floats
+    weights: Weights
     lower_kw: Floats
     upper_kw: Floats
     later_lower_kw: Floats

@@ -24,6 +24,7 @@ class PlanRequest(Message):
     day_ahead_eur_per_mwh: Floats
     lower_kw: Floats | None = None
     upper_kw: Floats | None = None
+    """Each terminal's share, end to end."""
     outside_eur_per_mwh: float = 0.0
     """The most it should spend to stay inside the share."""
 
@@ -46,6 +47,8 @@ class Plan(Message):
     """The part of that cost which moves with the delivery day's day-ahead prices."""
     is_firm: bool = False
     """Whether the building takes no share: it runs by its rules, or keeps the plan that it has."""
+    terminals_kw: Floats | None = None
+    """(net, lowest and highest; terminals; PTUs), if some assets hang on other phases than the building."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,6 +104,8 @@ class NeedsRequest(Message):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NeedsReport(Message):
+    """With a row for each terminal, like the allotment that follows."""
+
     needs: Needs
 
 

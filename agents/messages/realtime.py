@@ -21,6 +21,9 @@ class FlexNow(Message):
     """Per building."""
     building: Ints
     """Per device, as a position in `net_kw`."""
+    terminal_kw: Floats
+    terminal: Ints
+    """The same for terminals, which shared limits weigh."""
     up_kw: Floats
     down_kw: Floats
     up_eur_per_mwh: Floats

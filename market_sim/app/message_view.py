@@ -13,7 +13,20 @@ from market_sim.report.formats import counted, number, words_and_unit
 
 ALL_KINDS = "All kinds"
 MESSAGES_PER_PAGE = 40
-_UNSHOWN = {"sender", "recipient", "ptu", "day", "period", "building", "weights", "buses"}
+_UNSHOWN = {
+    "sender",
+    "recipient",
+    "ptu",
+    "day",
+    "period",
+    "building",
+    "weights",
+    "buses",
+    "phases",
+    "terminal",
+    "terminal_kw",
+    "terminals_kw",
+}
 
 
 def kinds(live: LiveRun) -> list[str]:

@@ -13,7 +13,7 @@ from agents.messages.base import Message
 from agents.messages.congestion import FlexSettlement
 from agents.messages.market import TSO, ImbalanceStatement
 from agents.world.timeline import Timeline
-from grids import AcPowerFlow, NoConvergenceError
+from grids import AcPowerFlow, Connections, GridError, NoConvergenceError
 from grids.ac import AcResult
 from market_sim.clearing.settlement.customers import CustomerBills
 from market_sim.clearing.settlement.day_log import DayLog
@@ -33,15 +33,21 @@ class GridCheck:
 
     def __init__(self, population: Population, scenario: Scenario, timeline: Timeline) -> None:
         self._scenario, self._timeline, self._flow = scenario, timeline, AcPowerFlow(population.feeder)
+        self._population, terminals = population, population.physics.terminals
+        self._in_building = Connections(terminals.building, population.terminals.shares)
         count = len(population.specs)
         self._at_bus = sparse.csr_array(
-            (np.ones(count), (np.arange(count), population.bus_of_building)), (count, len(population.feeder.buses))
+            (np.ones(count), (population.bus_of_building, np.arange(count))), (len(population.feeder.buses), count)
         )
 
     def solve(self, day: DayLog) -> AcResult:
-        grid, feeder, net_kw = self._scenario.grid, self._flow.feeder, day.net_kw[day.done]
-        active_kw = net_kw @ self._at_bus + grid.background_load * feeder.nominal_kw
-        reactive_kvar = grid.reactive_kvar(net_kw) @ self._at_bus + grid.background_load * feeder.nominal_kvar
+        population, grid, feeder = self._population, self._scenario.grid, self._flow.feeder
+        net_kw, other_kva = day.net_kw[day.done], feeder.nominal_kw + 1j * feeder.nominal_kvar
+        if population.per_phase:
+            net_kw = self._in_building.per_phase(population.physics.terminals_today_kw(net_kw), len(population.specs))
+            other_kva = feeder.nominal_phase_kva
+        active_kw = self._by_bus(net_kw) + grid.background_load * other_kva.real
+        reactive_kvar = self._by_bus(grid.reactive_kvar(net_kw)) + grid.background_load * other_kva.imag
         try:
             return self._flow.solve(active_kw, reactive_kvar)
         except NoConvergenceError as error:
@@ -50,6 +56,14 @@ class GridCheck:
                 f"{self._scenario.name}: [grid]: the feeder cannot carry the {active_kw[error.step].sum():,.0f} kW "
                 f"of {time:%Y-%m-%d %H:%M} at any voltage. Check its impedances and the buildings' sizes."
             ) from None
+        except GridError as error:
+            raise InputError(f"{self._scenario.name}: [grid]: {error}") from None
+
+    def _by_bus(self, power: Floats) -> Floats:
+        """Sums the second axis, of buildings."""
+        by_building = power.swapaxes(0, 1)
+        by_bus = self._at_bus @ by_building.reshape(len(by_building), -1)
+        return by_bus.reshape(-1, *by_building.shape[1:]).swapaxes(0, 1)
 
 
 @dataclass(frozen=True)

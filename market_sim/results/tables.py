@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
 from agents.world.timeline import PTU_H
+from grids import PHASES
 from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
 
@@ -114,8 +115,9 @@ def _feeder(outcome: Outcome, times: np.ndarray) -> pa.Table:
         "loss_kw": grid.loss_kw,
         "overload_kw": grid.overload_kw.sum(axis=1),
         "max_loading": grid.loading.max(axis=1, initial=0.0),
-        "min_voltage_pu": grid.voltage_pu.min(axis=1),
-        "max_voltage_pu": grid.voltage_pu.max(axis=1),
+        "min_voltage_pu": grid.lowest_voltage_pu.min(axis=1),
+        "max_voltage_pu": grid.highest_voltage_pu.max(axis=1),
+        **({} if grid.phases is None else {"max_unbalance": grid.unbalance.max(axis=1)}),
         "temperature_c": day.weather.temperature_c,
         "ghi_w_per_m2": day.weather.ghi_w_per_m2,
     }
@@ -125,11 +127,21 @@ def _feeder(outcome: Outcome, times: np.ndarray) -> pa.Table:
 def _branches(outcome: Outcome, times: np.ndarray) -> pa.Table:
     grid = outcome.grid
     values = {"power_kw": grid.power_kw, "loading": grid.loading, "overload_kw": grid.overload_kw}
+    if (phases := grid.phases) is not None:
+        values |= _by_phase("power_{}_kw", phases.power_kw) | _by_phase("loading_{}", phases.loading)
+        values["neutral_current_a"] = phases.neutral_a
     return _long(times, {"branch": [branch.id for branch in outcome.population.feeder.branches]}, values)
 
 
 def _buses(outcome: Outcome, times: np.ndarray) -> pa.Table:
-    return _long(times, {"bus": outcome.population.feeder.buses}, {"voltage_pu": outcome.grid.voltage_pu})
+    values = {"voltage_pu": outcome.grid.voltage_pu}
+    if (phases := outcome.grid.phases) is not None:
+        values |= _by_phase("voltage_{}_pu", phases.voltage_pu) | {"unbalance": phases.unbalance}
+    return _long(times, {"bus": outcome.population.feeder.buses}, values)
+
+
+def _by_phase(name: str, values: Floats) -> dict[str, Floats]:
+    return {name.format(phase.lower()): values[..., index] for index, phase in enumerate(PHASES)}
 
 
 def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
@@ -155,6 +167,9 @@ def _assets(outcome: Outcome, times: np.ndarray) -> pa.Table:
         "asset": [str(asset.id) for group in groups for asset in group.assets],
         "type": [asset.type for group in groups for asset in group.assets],
     }
+    if population.per_phase:
+        terminals = population.physics.terminals
+        keys["phase"] = [terminals.phases[own] for group in groups for own in terminals.of_units(group)]
     return _long(times, dict(keys), energy_kwh | readings)
 
 

@@ -56,8 +56,9 @@ class Totals:
         highs = {
             "peak_import_kw": max(net_kw.sum(axis=1).max(), 0),
             "peak_export_kw": max(-net_kw.sum(axis=1).min(), 0),
-            "max_voltage_pu": grid.voltage_pu.max(),
-            "minus_min_voltage_pu": -grid.voltage_pu.min(),
+            "max_voltage_pu": grid.highest_voltage_pu.max(),
+            "minus_min_voltage_pu": -grid.lowest_voltage_pu.min(),
+            **({} if grid.phases is None else {"max_unbalance": grid.unbalance.max()}),
         }
         self.highest = {name: max(self.highest.get(name, -np.inf), float(value)) for name, value in highs.items()}
         self.peak_kw = np.maximum(self.peak_kw, net_kw.max(axis=0))
@@ -81,6 +82,7 @@ class Totals:
                 "aggregator": spec.aggregator,
                 "brp": population.brps[int(population.in_brp[index].argmax())].id,
                 "bus": population.feeder.buses[population.bus_of_building[index]],
+                "phase": spec.phase,
                 "control": "rule_based" if spec.rule_based else "optimised" if spec.reacts else "follow_plan",
                 "peak_import_kw": float(self.peak_kw[index]),
                 **{name: float(values[index]) for name, values in self.by_building.items()},
@@ -94,6 +96,7 @@ class Totals:
         kpis: dict[str, Any] = {**{name: float(own.sum()) for name, own in self.by_building.items()}, **self.sums}
         kpis |= self.highest
         kpis["min_voltage_pu"] = -kpis.pop("minus_min_voltage_pu")
+        kpis.setdefault("max_unbalance", None)
         kpis["state_2_share"] = kpis.pop("state_2_ptus") / kpis["ptus"]
         return {**self._money(kpis["wear_eur"]), **kpis, **self._ratios(kpis), **self._reinforcement()}
 
@@ -180,8 +183,8 @@ class Totals:
         return {
             "overload_kwh": _kwh(grid.overload_kw),
             "overload_ptus": int(np.count_nonzero((grid.overload_kw > NEGLIGIBLE_KW).any(axis=1))),
-            "undervoltage_bus_ptus": int(np.count_nonzero(grid.voltage_pu < limits.min_voltage_pu - 1e-9)),
-            "overvoltage_bus_ptus": int(np.count_nonzero(grid.voltage_pu > limits.max_voltage_pu + 1e-9)),
+            "undervoltage_bus_ptus": int(np.count_nonzero(grid.lowest_voltage_pu < limits.min_voltage_pu - 1e-9)),
+            "overvoltage_bus_ptus": int(np.count_nonzero(grid.highest_voltage_pu > limits.max_voltage_pu + 1e-9)),
             "loss_kwh": _kwh(grid.loss_kw),
         }
 

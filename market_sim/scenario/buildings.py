@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from agents.assets.base import ASSET_TYPES, GAS, UNIT_TYPES, Asset, known_asset_type
+from agents.assets.base import ASSET_TYPES, ELECTRICITY, GAS, UNIT_TYPES, Asset, Phase, known_asset_type
 from agents.assets.electric.battery import Battery
 from agents.assets.electric.generator import Generator
 from agents.billing.rules import BillRules, Connection
@@ -79,6 +79,9 @@ class BuildingSettings(Settings):
     """May be left out if there is only one."""
     bus: Annotated[list[BusName], Field(min_length=1)] | None = None
     """Its bus, or a list that the copies take in turn. Needed if the scenario has a feeder."""
+    phase: Annotated[list[Phase], Field(min_length=1)] | None = None
+    """The phase that it hangs on, `ABC` for all three, or a list that the copies take in turn. `random` draws one for
+    each copy. By default it has all three, unless the feeder's own load at its bus is on one phase."""
     connection_kw: Annotated[float, Field(ge=0, le=UNLIMITED_KW)] | None = None
     """The most it may import, and by default export. By default there is no limit."""
     export_kw: Annotated[float, Field(ge=0, le=UNLIMITED_KW)] | None = None
@@ -100,7 +103,7 @@ class BuildingSettings(Settings):
     assets: Annotated[list[AnyAsset], Field(max_length=MAX_ASSETS)] = Field(default_factory=list, validate_default=True)
     """Written as `[[buildings.assets]]`."""
 
-    @field_validator("bus", mode="before")
+    @field_validator("bus", "phase", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
         return value if value is None or isinstance(value, list) else [value]
@@ -189,6 +192,7 @@ class BuildingSettings(Settings):
                 assets=tuple(self._sized(asset, seed, name) for asset in assets),
                 kind=self.id,
                 owners=tuple(sorted(self.owners.items())),
+                phase=self.phase[index % len(self.phase)] if self.phase else None,
             )
             for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
         ]
@@ -239,6 +243,8 @@ def _check(spec: BuildingSpec) -> None:
             asset.check(spec.assets)
         except ValueError as error:
             raise ValueError(f'asset "{asset.id}" of building "{spec.id}": {error}') from None
+        if asset.phase is not None and ELECTRICITY not in asset.carriers():
+            raise ValueError(f'asset "{asset.id}" of building "{spec.id}" uses no electricity, so it has no phase')
         if GAS in asset.carriers() and spec.terms.tariff.gas_eur_per_mwh is None:
             raise ValueError(f'building "{spec.id}" burns gas in "{asset.id}", so its tariff needs gas_eur_per_mwh')
 

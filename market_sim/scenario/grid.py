@@ -82,6 +82,8 @@ class GridSettings(Settings):
     """Of a building's net consumption, inductive. A building that exports draws no reactive power."""
     background_load: NonNegative = 0.0
     """A factor on the feeder's own spot loads, which then draw constant power beside the buildings."""
+    balanced: bool = False
+    """True spreads every load evenly over the phases, whatever phase it has, to show what a balanced model misses."""
 
     @field_validator("feeder")
     @classmethod

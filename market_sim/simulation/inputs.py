@@ -77,7 +77,7 @@ class Inputs:
 
     def warn_of_rules(self, specs: Sequence[BuildingSpec]) -> None:
         for warning in warnings_of(dict.fromkeys(spec.terms.rules for spec in specs), self.timeline):
-            self._warn(warning)
+            self.warn(warning)
 
     def market(self, post: Post) -> Market:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)
@@ -103,10 +103,10 @@ class Inputs:
         self.checksums.update(series.checksums)
         self.repairs.extend(repair for repair in repairs if repair not in self.repairs)
         for warning in series.warnings_in(self.timeline.times[self.timeline.run]):
-            self._warn(warning)
+            self.warn(warning)
         return frame
 
-    def _warn(self, warning: str) -> None:
+    def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
             warn(warning)
@@ -122,7 +122,7 @@ class Inputs:
                 shaped = irradiance.follow_the_sun(frame["ghi_w_per_m2"], clear, step_s, series.irradiance_at_s)
                 frame = frame.assign(ghi_w_per_m2=shaped)
             if doubt := irradiance.out_of_step(frame["ghi_w_per_m2"], clear):
-                self._warn(f"{series.source.file[0].name}: {doubt}")
+                self.warn(f"{series.source.file[0].name}: {doubt}")
         if frame is None or frame.isna().any(axis=None):
             # With a file, this only fills days outside the run, which nothing but a forecast reads.
             synthetic = synthetic_weather(times, self.scenario.seed, *self.location)

@@ -9,21 +9,23 @@ from agents.aggregator.group_limits import GroupLimits
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Ints
-from agents.assets.base import AssetError
+from agents.assets.base import ALL_PHASES, AssetError
 from agents.assets.electric.batteries import Batteries
 from agents.brp.agent import Brp
 from agents.building.neighbourhood import Neighbourhood
 from agents.building.problem import BuildingSpec
 from agents.dso.agent import Dso
-from agents.dso.congestion_points import GridRules
+from agents.dso.congestion_points import CongestionPoints
 from agents.flex.contracts import LimitSchedule
 from agents.lp import Solver
 from agents.messages.base import Post
 from agents.world.forecasts import Forecasts, World
-from grids import Feeder, GridError
+from grids import Connections, Feeder, GridError, GridRules, PhaseNetwork
+from grids.errors import listing
 from market_sim.clearing.market import Market
 from market_sim.clearing.settlement.parties import Parties
 from market_sim.errors import InputError
+from market_sim.scenario.phases import balanced, with_phases
 from market_sim.scenario.schema import STANDING_PARTIES, Scenario
 from market_sim.simulation.inputs import Inputs
 
@@ -39,12 +41,20 @@ class Population(Parties):
         self.seed, self.specs, self.feeder = scenario.seed, scenario.sites(), scenario.grid.build()
         inputs.warn_of_rules(self.specs)
         self.bus_of_building = np.array([bus_of(spec, self.feeder, scenario) for spec in self.specs])
+        self._choose_phases()
         self.connection_kw = np.array([spec.connection_kw for spec in self.specs], dtype=float)
         try:
             self.neighbourhood = Neighbourhood(model, post, self.specs, inputs.environment, scenario.solver, workers)
         except AssetError as error:
             raise InputError(f"{scenario.name}: {error}") from None
         self.physics = self.neighbourhood.physics
+        terminals = self.physics.terminals
+        self.terminals = Connections.at(self.bus_of_building[terminals.building], terminals.phases)
+        """The bus and the phases of each."""
+        has_unequal_background = scenario.grid.background_load > 0 and self.feeder.has_unequal_loads
+        is_unequal = set(terminals.phases) != {ALL_PHASES} or has_unequal_background
+        self.per_phase = is_unequal and bool(self.feeder.branches) and not scenario.grid.balanced
+        self._warn_of_the_feeder()
 
         world = World(
             timeline,
@@ -81,9 +91,8 @@ class Population(Parties):
         grid = scenario.grid
         if grid.background_load and not (self.feeder.nominal_kw.any() or self.feeder.nominal_kvar.any()):
             raise InputError(f"{scenario.name}: grid.background_load scales the feeder's spot loads, and it has none")
-        rules = GridRules(grid.min_voltage_pu, grid.max_voltage_pu, grid.power_factor, grid.background_load)
-        register = self.bus_of_building, self.connection_kw, {own.id: self.members[own.id] for own in self.aggregators}
-        self.dso = Dso(model, post, scenario.dso, timeline, scenario.seed, self.feeder, rules, *register)
+        members = {own.id: self.members[own.id] for own in self.aggregators}
+        self.dso = Dso(model, post, scenario.dso, timeline, scenario.seed, self._congestion_points(), members)
         try:
             if self.dso.points:
                 self.dso.instrument.check({spec.kind: spec.connection_kw for spec in self.specs}, len(self.aggregators))
@@ -103,6 +112,44 @@ class Population(Parties):
         own = [agent.solver for agent in (*self.neighbourhood.buildings, *self.brps, self.dso)]  # type: ignore[attr-defined]
         return own + [aggregator.coordinator.solver for aggregator in self.aggregators]
 
+    def _choose_phases(self) -> None:
+        scenario = self._inputs.scenario
+        try:
+            wired = with_phases(self.specs, self.bus_of_building.tolist(), self.feeder, scenario.seed)
+        except ValueError as error:
+            raise InputError(f"{scenario.name}: {error}") from None
+        unknown = [
+            own.id for own, spec in zip(wired, self.specs, strict=True) if (spec.phase, own.phase) == (None, ALL_PHASES)
+        ]
+        if unknown and self.feeder.has_unequal_loads and not scenario.grid.balanced:
+            self._inputs.warn(
+                f"the feeder's loads differ by phase, but it gives no single phase for {listing(unknown, 3)}, so all "
+                'three are taken. Set phase = "random" for buildings on one phase, or "ABC"'
+            )
+        if not self.feeder.branches and any(own.apart or own.phase != ALL_PHASES for own in wired):
+            self._inputs.warn("there is no feeder, so the phases of buildings and assets play no part")
+        self.specs = wired if self.feeder.branches and not scenario.grid.balanced else balanced(wired)
+
+    def _warn_of_the_feeder(self) -> None:
+        inputs, file = self._inputs, self._inputs.scenario.grid.file
+        if file is not None:
+            # Its reader has raised these already.
+            inputs.warnings += [f"{file}: {notice}" for notice in self.feeder.notices]
+        assumptions = PhaseNetwork(self.feeder).assumptions if self.per_phase else []
+        for sentence in (*(() if file else self.feeder.notices), *assumptions):
+            inputs.warn(f"{file or '[grid]'}: {sentence}")
+
+    def _congestion_points(self) -> CongestionPoints:
+        scenario, grid, terminals = self._inputs.scenario, self._inputs.scenario.grid, self.physics.terminals
+        rules = GridRules(
+            grid.min_voltage_pu, grid.max_voltage_pu, grid.power_factor, grid.background_load, self.per_phase
+        )
+        register = self.terminals.bus, terminals.phases, self.connection_kw[terminals.building]
+        try:
+            return CongestionPoints(self.feeder, rules, scenario.dso.margin, *register)
+        except GridError as error:
+            raise InputError(f"{scenario.name}: [grid]: {error}, or set balanced = true") from None
+
     def _aggregator(self, settings: AggregatorSettings, forecasts: Forecasts) -> Aggregator:
         scenario, timeline, members = self._inputs.scenario, self._inputs.timeline, self.members[settings.id]
         post, seed, copies = self._post, scenario.seed, max(scenario.market.copies, 1)
@@ -111,8 +158,10 @@ class Population(Parties):
         room = ControlRoom(post, settings, supplier, seed, self.connection_kw[members], device_types, copies)
         solver = Solver(f"aggregator {settings.id}", scenario.solver)
         coordinator = Coordinator(settings, [self.specs[index].id for index in members], post, solver)
-        buses = [self.feeder.buses[bus] for bus in self.bus_of_building[members]]
-        limits = GroupLimits(settings, self._inputs.environment, buses)
+        terminals = self.physics.terminals
+        own, size_kw = terminals.of(members), (self.connection_kw / np.diff(terminals.first))[terminals.building]
+        places = [(self.feeder.buses[self.terminals.bus[terminal]], terminals.phases[terminal]) for terminal in own]
+        limits = GroupLimits(settings, self._inputs.environment, places, size_kw[own])
         if settings.fcr_kw:
             self._hold_back_fcr(settings, members)
         return Aggregator(self._model, post, settings, timeline, seed, forecasts, coordinator, room, limits)

@@ -10,6 +10,7 @@ from agents.brp.balancing import BalancingStrategy, Position
 from agents.brp.nomination import nomination_numbers, state_nomination
 from agents.flex.limits import Limits
 from agents.flex.merit_order import take_cheapest, take_cheapest_by_group
+from agents.flex.weights import Weights
 from agents.lp import Problem, Solver, solve_plain, total
 from agents.messages.market import ImbalanceSignal
 
@@ -76,7 +77,7 @@ def test_tied_devices_move_pro_rata():
 def test_shares_cut_pro_rata_to_room_and_leave_no_room_for_a_rebound():
     net = np.array([[6.0, 0.0], [6.0, 0.0], [4.0, 4.0]])
     lowest, highest, never = net - [[1], [3], [0]], net + np.array([[9], [9], [0]]), np.zeros(net.shape, dtype=bool)
-    limits = Limits(np.ones((1, 3)), np.full((1, 2), -14.0), np.full((1, 2), 14.0))
+    limits = Limits(Weights.of(np.ones((1, 3))), np.full((1, 2), -14.0), np.full((1, 2), 14.0))
     _, upper = shares_from_offers(Offers(net, lowest, highest, never, never), limits, Solver("a"), "")
     assert upper == pytest.approx(np.array([[5.5, 5], [4.5, 5], [4, 4]]), abs=1e-2)
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from agents.dso.congestion_points import congestion_points
+from agents.dso.congestion_points import CongestionPoints
 from grids import AcPowerFlow, Branch, Bus, Connections, Feeder, GridLimits, GridRules, bundled_feeder
 
 RULES = GridRules(0.9, 1.1, power_factor=1.0, background_load=0.0)
+PER_PHASE = GridRules(0.9, 1.1, power_factor=1.0, background_load=0.0, per_phase=True)
 
 
 def all_points(limits):
@@ -15,11 +16,16 @@ def all_points(limits):
     return np.arange((len(feeder.branches) + 2 * len(feeder.buses)) * (3 if limits.per_phase else 1))
 
 
+def congestion_points(feeder, most_kw):
+    points = CongestionPoints(feeder, RULES, 0.0, np.array([1, 2]), ["ABC"] * 2, np.full(2, most_kw))
+    return points.names, points.limits
+
+
 def test_the_points_of_a_street_as_worked_by_hand(street):
     # Each cable drops the squared voltage by 2 x 0.1 / 160 = 0.00125 per kW. The band allows 0.19 down and 0.21 up.
-    names, limits = congestion_points(street(2, 0.1, rating_kva=100), RULES, 0.0, np.array([0, 60, 60.0]))
+    names, limits = congestion_points(street(2, 0.1, rating_kva=100), 60.0)
     assert names == ("to 1", "undervoltage at 2", "overvoltage at 2")
-    assert limits.weights.tolist() == [[0, 1, 1], [0, 0.5, 1], [0, 0.5, 1]]
+    assert limits.weights.matrix.toarray().tolist() == [[1, 1], [0.5, 1], [0.5, 1]]
     assert limits.upper_kw == pytest.approx([100, 76, np.inf])
     assert limits.lower_kw == pytest.approx([-100, -np.inf, -84])
 
@@ -28,9 +34,9 @@ def test_the_dso_gets_a_loop_as_limits_of_one_sign():
     pairs = {"sa": False, "ab": False, "sb": True}
     lines = [Branch(ends, *ends, 0.001, rating_kva=10, closes_loop=closes) for ends, closes in pairs.items()]
     ring = Feeder("ring", [Bus(name, 0.4) for name in "sab"], lines, "s")
-    names, limits = congestion_points(ring, RULES, 0.0, np.array([0, 50, 50.0]))
+    names, limits = congestion_points(ring, 50.0)
     assert names == ("ab", "ab, backward", "sa", "sb")
-    assert limits.weights == pytest.approx(np.array([[0, 0, 1], [0, 1, 0], [0, 1, 0.5], [0, 0.5, 1]]))
+    assert limits.weights.matrix.toarray() == pytest.approx(np.array([[0, 1], [1, 0], [1, 0.5], [0.5, 1]]))
     assert limits.upper_kw == pytest.approx([30, 30, 15, 15])
 
 
@@ -41,7 +47,7 @@ def test_the_shortcuts_agree_with_the_whole_matrix(seed, per_phase, random_town)
     feeder = random_town(rng, loops=seed % 2)
     buses = rng.choice(np.flatnonzero(feeder.voltage_kv < 1), 20)
     connections, most_kw = Connections.at(buses, rng.choice(["A", "B", "C", "ABC"], 20)), rng.uniform(5, 60, 20)
-    limits = GridLimits(feeder, GridRules(0.95, 1.08, 0.95, 0.0), 0.05, connections, per_phase)
+    limits = GridLimits(feeder, GridRules(0.95, 1.08, 0.95, 0.0, per_phase), 0.05, connections)
     whole, reachable = limits.rows(all_points(limits), most_kw), limits.within_reach(most_kw)
     assert len(whole.points) and set(whole.points) <= set(reachable) < set(all_points(limits))
 
@@ -73,7 +79,7 @@ def test_memory_grows_in_line_with_the_stations():
         feeder = Feeder("town", buses, branches, "mv")
         homes = Connections.at(range(1, len(buses)), ["ABC"[bus % 3] for bus in range(1, len(buses))])
         tracemalloc.start()
-        limits = GridLimits(feeder, RULES, 0.05, homes, per_phase=True)
+        limits = GridLimits(feeder, PER_PHASE, 0.05, homes)
         assert len(limits.rows(limits.within_reach(np.full(len(homes.bus), 17.0))).names) > 100 * stations
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -93,7 +99,7 @@ def test_limits_per_phase_hold_chargers_that_the_balanced_model_lets_through():
 
     assert lowest_pu(full_kw) < 0.89
     assert not len(GridLimits(feeder, RULES, 0.05, chargers).violated(full_kw))
-    limits = GridLimits(feeder, RULES, 0.05, chargers, per_phase=True)
+    limits = GridLimits(feeder, PER_PHASE, 0.05, chargers)
     rows = limits.rows(limits.distinct(limits.violated(full_kw)))
     assert all(name.startswith("undervoltage") and name.endswith("phase B") for name in rows.names)
     most = linprog(-np.ones(len(homes)), rows.weights, rows.upper_kw, bounds=(0, 3.7))

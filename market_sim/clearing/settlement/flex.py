@@ -143,12 +143,16 @@ class FlexBooks:
         return earned_eur
 
     def _settle_orders(self) -> dict[str, FlexSettlement]:
-        dso, members = self.parties.dso, self.parties.members
+        dso, physics, day, members = self.parties.dso, self.parties.physics, self.day, self.parties.members
         # What the DSO bought or curtailed within the PTU is paid apart, so it cannot also deliver the order.
-        own_kw = (self.day.net_kw - dso.today.change_kw)[self.day.done].T
+        own_kw = (physics.terminals_today_kw(day.net_kw[day.done]) - dso.today.terminal_change_kw[day.done]).T
         orders = [own.order for own in self.parties.aggregators if own.order is not None]
-        metered_kw = [a.limits.at_bus @ own_kw[members[a.id]] for a in self.parties.aggregators if a.order is not None]
-        settlements = settle_orders(self.day.number, orders, metered_kw, dso.settings.penalty_eur_per_mwh)
+        metered_kw = [
+            a.limits.at_bus @ own_kw[physics.terminals.of(members[a.id])]
+            for a in self.parties.aggregators
+            if a.order is not None
+        ]
+        settlements = settle_orders(day.number, orders, metered_kw, dso.settings.penalty_eur_per_mwh)
         return {own.recipient: own for own in settlements}
 
     def _congestion(self, aggregator: Aggregator) -> Floats:

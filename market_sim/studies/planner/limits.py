@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from market_sim.studies.planner.period import Period
 
 @dataclass(frozen=True)
 class PricedLimit:
-    """lower <= weights @ the buildings' net power <= upper, or else at a price."""
+    """lower <= weights @ the terminals' power <= upper, or else at a price."""
 
     weights: Floats
     lower_kw: Floats | float
@@ -22,7 +23,7 @@ class PricedLimit:
 
 
 def shared_limits(period: Period) -> list[PricedLimit]:
-    owners = np.array([spec.aggregator for spec in period.specs])
+    owners = np.array([spec.aggregator for spec in period.specs])[period.terminals.building]
     limits = []
     for own in period.model.population.aggregators:
         if own.settings.rights.is_limited:
@@ -35,9 +36,10 @@ def shared_limits(period: Period) -> list[PricedLimit]:
 
 def places(period: Period, limits: list[PricedLimit]) -> list[Hashable]:
     """For each building, a value that it shares with those that every limit counts alike."""
-    return [tuple(limit.weights[index] for limit in limits) for index in range(len(period.specs))]
+    return [tuple(limit.weights[slice(*own)].tobytes() for limit in limits) for own in pairwise(period.terminals.first)]
 
 
 def _feeder_limits(dso: Dso) -> list[PricedLimit]:
-    rows = zip(dso.limits.weights, dso.limits.lower_kw.tolist(), dso.limits.upper_kw.tolist(), strict=True)
+    limits = dso.congestion_points.in_full()
+    rows = zip(limits.weights.matrix.toarray(), limits.lower_kw.tolist(), limits.upper_kw.tolist(), strict=True)
     return [PricedLimit(*row, dso.settings.max_eur_per_mwh) for row in rows]

@@ -52,6 +52,7 @@ class Period:
         self.scenario, self.step_h = scenario, step_minutes / 60
         self.model = MarketModel(_all_optimised(scenario))
         self.timeline, self.specs = self.model.timeline, self.model.population.specs
+        self.terminals = self.model.population.physics.terminals
         self._ptus_per_step, run = round(self.step_h / PTU_H), self.timeline.run
         if (run.stop - run.start) % self._ptus_per_step:
             raise InputError(f"the clock change in this period does not fit steps of {step_minutes} minutes")

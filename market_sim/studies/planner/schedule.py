@@ -165,8 +165,15 @@ class JointSchedule:
         return bill_eur
 
     def _state_limit(self, limit: PricedLimit) -> Linear:
-        weights = [limit.weights[member.buildings].sum() for member in self.members]
-        flow_kw = add_up([net_kw * weight for net_kw, weight in zip(self._nets_kw, weights, strict=True) if weight])
+        parts_kw = []
+        for member, block, net_kw in zip(self.members, self.blocks, self._nets_kw, strict=True):
+            first = self.period.terminals.first[member.buildings]
+            if weight := limit.weights[first].sum():
+                parts_kw.append(net_kw * weight)
+            for terminal, assets in enumerate(member.spec.apart.values(), start=1):
+                if extra := limit.weights[first + terminal].sum() - weight:
+                    parts_kw += [self.output(block, f"asset.{own}.electricity_kw") * extra for own in assets]
+        flow_kw = add_up(parts_kw)
         low_kw, high_kw = (np.broadcast_to(kw, self.period.steps)[self.span] for kw in (limit.lower_kw, limit.upper_kw))
         inside_kw = self.joint.variables(self.steps, low_kw, high_kw)
         above_kw, below_kw = (self.joint.variables(self.steps, breach=True) for _ in range(2))

@@ -1,0 +1,46 @@
+"""Two presets against the first release, which comes from this repository's history."""
+
+import io
+import subprocess
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import QUICK, ROOT, report, require, timed_run
+
+RELEASE = "886b4d8"
+PRESETS = ("schoonschip", "district")
+MOST_BY_CONTROL = {"follow_plan": 0.65, "optimised": 1.1}
+
+
+def unpack_release(folder: Path) -> None:
+    command = ["git", "archive", RELEASE, "agents", "grids", "market_sim"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=False)
+    require(archive.returncode == 0, f"it needs a clone that holds commit {RELEASE}:\n{archive.stderr.decode()}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+
+
+def main() -> None:
+    days = 1 if QUICK else 28
+    with tempfile.TemporaryDirectory() as name:
+        release = Path(name)
+        unpack_release(release)
+        # Both sides compile their code once, and keep it on disk.
+        for tree in (release, ROOT):
+            timed_run([(preset, {"days": 1}) for preset in PRESETS], tree)
+        for preset in PRESETS:
+            # The release goes before and after, since a shared machine's speed drifts.
+            before_s = timed_run([(preset, {"days": days})], release).cpu_s
+            now_s = {own: timed_run([(preset, {"days": days, "control": own})]).cpu_s for own in MOST_BY_CONTROL}
+            after_s = timed_run([(preset, {"days": days})], release).cpu_s
+            for control, most in MOST_BY_CONTROL.items():
+                detail = f"{now_s[control]:.1f} s against {before_s:.1f} and {after_s:.1f} s, for {days} days"
+                ratio = 2 * now_s[control] / (before_s + after_s)
+                report(
+                    f"{preset} with {control}, against release {RELEASE}", ratio, "times the time", detail, most=most
+                )
+
+
+if __name__ == "__main__":
+    main()
