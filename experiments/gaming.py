@@ -43,7 +43,7 @@ def main(arguments: list[str] | None = None) -> pd.DataFrame:
                 "bought_kwh": kpis["flex_ordered_kwh"] + kpis["flex_intraday_kwh"],
                 "dso_bill_eur": dso.get("grid_losses_eur", 0) - dso["net_eur"],
                 "overload_kwh": kpis["overload_kwh"],
-                "all_parties_eur": kpis["cost_eur"] - kpis["dso_net_eur"],
+                "all_parties_eur": kpis["all_parties_cost_eur"],
             }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["aggregators", "offers"])
     print(f"Four businesses behind one transformer, {days} days, synthetic prices and demand")

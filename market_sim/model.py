@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import mesa
+import numpy as np
 
 from agents.assets.base import Today
 from agents.messages.base import Post
 from agents.strategy import StrategyError
 from agents.world.forecasts import PUBLICATION_HOUR
+from agents.world.gates import REDISPATCH, REDISPATCH_HOUR, Gate, gate_at
 from agents.world.timeline import GATE_CLOSURE_HOUR
+from market_sim.clearing.intraday.market import IntradayMarket
 from market_sim.clearing.settlement.bills import Settlement
 from market_sim.clearing.settlement.day_log import DayLog
 from market_sim.errors import InputError
@@ -29,7 +32,7 @@ class MarketModel(BatchAware):
     `values` sets scenario keys, such as `days=2`, `seed=7` or dotted ones. `rng` is Mesa's way to give the seed.
     """
 
-    persistent = ("ptu", "steps", "market", "population", "settlement", "totals")
+    persistent = ("ptu", "steps", "market", "intraday", "population", "settlement", "totals")
 
     def __init__(
         self, scenario: ScenarioLike = DEFAULT, workers: int = 1, *, rng: Any = SCENARIO_SEED, **values: Any
@@ -45,6 +48,10 @@ class MarketModel(BatchAware):
         finally:
             # Mesa 3.3 keeps every model alive through its class-wide counter of agent ids.
             getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self._traders = [brp for brp in self.population.brps if brp.settings.markets and brp.aggregators]
+        markets = {brp.id: brp.settings.markets * (brp in self._traders) for brp in self.population.brps}
+        self.intraday = IntradayMarket(self.market, self.timeline, setup.seed, self.inputs.intraday, self.post, markets)
+        self._redispatches = self.population.dso.sends_orders and self.population.dso.instrument.redispatches
         self.settlement, self.totals = Settlement(self.population, self.timeline), Totals(self.population, setup)
         self.grid_check = GridCheck(self.population, setup, self.timeline)
         reacts = any(spec.reacts for spec in self.population.specs)
@@ -66,14 +73,14 @@ class MarketModel(BatchAware):
         day, hour = int(self.timeline.day[self.ptu]), self.timeline.hour[self.ptu]
         try:
             if self.ptu == self.timeline.run.start:
-                self._trade_day_ahead(day)
-            if day + 1 < self.timeline.days and hour == GATE_CLOSURE_HOUR:
-                self._trade_day_ahead(day + 1)
+                for ptu in range(self.timeline.ptus(-1).start, self.ptu):
+                    self._trade(ptu)
             if hour in self._replan_hours:
                 self._plan_again()
             if self.day is None or self.day.number != day:
                 self.day = self._begin_day(day)
-            if hour in self._look_ahead_hours or (self._look_ahead_hours and not self.day.steps):
+            has_new_plans = self._trade(self.ptu)
+            if self._look_ahead_hours and (hour in self._look_ahead_hours or has_new_plans or not self.day.steps):
                 self._look_ahead()
             self._deliver(self.day)
         except StrategyError as error:
@@ -83,6 +90,16 @@ class MarketModel(BatchAware):
             self._close_day(self.day)
         self.history.record(self.day, self.totals.kpis)
 
+    def _trade(self, now: int) -> bool:
+        """The markets that close as this PTU starts. Returns whether today's plans were made anew."""
+        tomorrow, hour = self.timeline.day.item(now) + 1, self.timeline.hour.item(now)
+        if tomorrow < self.timeline.days and hour == GATE_CLOSURE_HOUR:
+            self._trade_day_ahead(tomorrow)
+        if tomorrow < self.timeline.days and hour == REDISPATCH_HOUR and self._redispatches:
+            self._redispatch(Gate(REDISPATCH, now, tomorrow, *[self.timeline.ptus(tomorrow)] * 2))
+        gate = gate_at(self.timeline, now) if self._traders else None
+        return gate is not None and self._trade_intraday(gate) and gate.rest.start == now
+
     def _trade_day_ahead(self, day: int) -> None:
         """At noon on the day before delivery."""
         population = self.population
@@ -90,10 +107,33 @@ class MarketModel(BatchAware):
         for aggregator in population.aggregators:
             aggregator.collect_plans(day)
             aggregator.share_limit()
-        population.dso.check_prognoses(day)
+        if not self._redispatches:
+            population.dso.check_prognoses(day)
         orders = [brp.nominate(day) for brp in population.brps]
         self.market.auction(day, orders)
         population.neighbourhood.adopt_plans()
+
+    def _redispatch(self, gate: Gate) -> None:
+        """In the afternoon before delivery, on plans for the published prices."""
+        population = self.population
+        for aggregator in population.aggregators:
+            aggregator.collect_plans(gate.day, gate.now)
+            aggregator.share_limit()
+        population.dso.check_prognoses(gate.day)
+        for brp, aggregators in population.portfolio.items():
+            if changes_kw := [aggregator.confirm_redispatch() for aggregator in aggregators]:
+                self.intraday.redispatch(gate, brp, np.sum(changes_kw, axis=0))
+        population.neighbourhood.adopt_plans()
+
+    def _trade_intraday(self, gate: Gate) -> bool:
+        """Returns whether anyone trades in this market."""
+        traders = [brp for brp in self._traders if gate.market in brp.settings.markets]
+        for brp in traders:
+            session = self.intraday.open(gate, brp.id, brp.forecasts.foresees_prices, brp.settings.alternatives)
+            self.intraday.clear(gate, brp.trade(session))
+        if traders:
+            self.population.neighbourhood.adopt_plans(traded=gate.delivery)
+        return bool(traders)
 
     def _plan_again(self) -> None:
         """From the real state, with the prices that are published by now."""
@@ -149,9 +189,10 @@ class MarketModel(BatchAware):
         for aggregator in population.aggregators:
             aggregator.begin_day(day, prices)
         for brp in population.brps:
-            brp.begin_day(prices)
+            brp.begin_day(day, prices)
         self._control_rooms = [own.control_room for own in population.aggregators if own.control_room.is_active]
-        return DayLog(population, today, population.dso.tariff_eur_per_mwh[ptus].copy())
+        trades = self.intraday.trades(day) if self._traders or self._redispatches else None
+        return DayLog(population, today, population.dso.tariff_eur_per_mwh[ptus].copy(), trades)
 
     def _close_day(self, day: DayLog) -> None:
         outcome = self.outcome()

@@ -90,7 +90,15 @@ def check_books():
         received = ledger.assign(party=ledger.payee)
         signed = pd.concat([received, ledger.assign(party=ledger.payer, amount_eur=-ledger.amount_eur)])
         price = book.surplus_eur_per_mwh.where(imbalance > 0, book.shortage_eur_per_mwh)
-        owed = {"day_ahead": -book.programme_kwh * book.day_ahead_eur_per_mwh, "imbalance": imbalance * price}
+        traded = pd.DataFrame({"volume_kwh": 0.0, "milli_eur": 0.0}, index=book.index)
+        if "trades" in run.table_names:
+            trades = run.table("trades").eval("milli_eur = volume_kwh * price_eur_per_mwh")
+            traded = trades.groupby(["time", "brp"])[list(traded)].sum().reindex(book.index, fill_value=0)
+        owed = {
+            "day_ahead": (traded.volume_kwh - book.programme_kwh) * book.day_ahead_eur_per_mwh,
+            "intraday": -traded.milli_eur,
+            "imbalance": imbalance * price,
+        }
         for category, milli_eur in owed.items():
             booked = signed[signed.category == category].groupby(["time", "party"]).amount_eur.sum()
             assert_close(booked.reindex(book.index, fill_value=0), milli_eur / 1000)

@@ -23,6 +23,7 @@ from agents.messages.congestion import (
     PrognosisRequest,
     StandingOffer,
 )
+from agents.messages.intraday import Deal, PriceShift, RevisionRequest
 from agents.messages.planning import (
     Acceptance,
     Allotment,
@@ -40,7 +41,10 @@ from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 class Aggregator(mesa.Agent):
     """Plans here. Within a PTU, its `control_room` acts."""
 
-    persistent = ("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "_planned_eur_per_mwh")
+    persistent = (
+        *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "deals_eur"),
+        *("_planned_eur_per_mwh", "_shift_eur_per_mwh"),
+    )
 
     def __init__(
         self,
@@ -62,6 +66,12 @@ class Aggregator(mesa.Agent):
         self.next_replanned_kwh = np.zeros(len(coordinator.buildings))
         self._planned_eur_per_mwh = np.zeros(len(timeline))
         """The prices that the plans that stand were made for."""
+        self._shift_eur_per_mwh = np.zeros(len(timeline))
+        """How far the intraday prices at which its flexibility was last traded lie above day-ahead."""
+        self.deals_eur: dict[int, Floats] = {}
+        """By day, (2, buildings): what intraday moves cost them at their tariffs, and what those gained beyond that."""
+        post.subscribe(self.id, RevisionRequest, self._revise)
+        post.subscribe(self.id, Deal, self._close_deal)
         post.subscribe(self.id, PrognosisRequest, self._prognosis)
         post.subscribe(self.id, FlexRequest, self._offer)
         post.subscribe(self.id, FlexOrder, self._follow)
@@ -69,15 +79,21 @@ class Aggregator(mesa.Agent):
         post.subscribe(self.id, Acceptance, self._accept)
         post.subscribe(self.id, FlexSettlement, self.strategy.learn)
 
-    def collect_plans(self, day: int) -> None:
-        """At noon: each building's own best plan for tomorrow."""
+    def collect_plans(self, day: int, now: int | None = None) -> None:
+        """By default at noon: each building's own best plan for tomorrow."""
         delivery = self.timeline.ptus(day)
         self._day, self._steps = day, delivery.stop - delivery.start
-        self._collect(self.timeline.gate_closure(day), self.timeline.horizon(day))
+        self._collect(self.timeline.gate_closure(day) if now is None else now, self.timeline.horizon(day))
 
     def share_limit(self) -> None:
         self._fit()
         self._before_orders_kw = net_kw(self._plans)
+
+    def confirm_redispatch(self) -> Floats:
+        """Commits the plans that follow the DSO's order. Returns the change that was ordered, per PTU."""
+        self._note_replanned()
+        self._commit(self._plans)
+        return self.limits.orders[self._day].change_kw.sum(axis=0)
 
     def plan_again(self, now: int) -> None:
         """From the real state, inside the limits and orders that stand. The new plans take over at once."""
@@ -88,7 +104,7 @@ class Aggregator(mesa.Agent):
     def allot_reserves(self, now: int, caution: float) -> None:
         """Tells its buildings what the group's limits leave them from now on, and what they must keep in hand."""
         ptus, soon = slice(now, now + HORIZON_PTUS), slice(0, HORIZON_PTUS // 2)
-        prices, self.limits.now = self.forecasts.prices(now, ptus), now
+        prices, self.limits.now = self._steering_prices(now, ptus), now
         request = NeedsRequest(
             sender=self.id,
             recipient=BUILDINGS,
@@ -104,12 +120,16 @@ class Aggregator(mesa.Agent):
 
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh
+        self.deals_eur.pop(day - 1, None)
         self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day))
         markup = float(self.strategy.numbers(self.strategy.markup(day), (), "a markup"))
         self.post.send(StandingOffer(sender=self.id, recipient=DSO, markup_eur_per_mwh=markup))
 
+    def _steering_prices(self, now: int, ptus: slice) -> Floats:
+        return self.forecasts.prices(now, ptus) + self._shift_eur_per_mwh[ptus]
+
     def _collect(self, now: int, ptus: slice) -> None:
-        self._ptus, self._prices, self.limits.now = ptus, self.forecasts.prices(now, ptus), now
+        self._ptus, self._prices, self.limits.now = ptus, self._steering_prices(now, ptus), now
         self._planned_eur_per_mwh[ptus], outlook = self._prices, self.forecasts.outlook(now, ptus)
         self.post.send(Briefing(sender=self.id, recipient=BUILDINGS, outlook=outlook))
         self.coordinator.when = self.timeline.date(outlook.day)
@@ -159,17 +179,41 @@ class Aggregator(mesa.Agent):
         self.limits.orders[self._day] = order
         self._fit()
 
-    def _portfolio_plan(self, request: PortfolioRequest) -> PortfolioPlan:
-        """Its schedule, and one alternative inside the same limits for each other course that prices might take."""
+    def _note_replanned(self) -> None:
         moved_kw = np.abs(net_kw(self._plans) - self._before_orders_kw)
         self.next_replanned_kwh = moved_kw[:, : self._steps].sum(axis=1) * PTU_H
+
+    def _portfolio_plan(self, request: PortfolioRequest) -> PortfolioPlan:
+        """Its schedule, and one alternative inside the same limits for each other course that prices might take."""
+        self._note_replanned()
         limits, coordinator = self.limits.to_plan_in(self._ptus), self.coordinator
         self._alternatives = [
             coordinator.fit(coordinator.free_plans(prices), prices, limits) for prices in request.other_eur_per_mwh
         ]
+        return self._options(self._steps)
+
+    def _revise(self, request: RevisionRequest) -> PortfolioPlan:
+        """The same before an intraday gate, on the newest forecasts and as far as the market can take the change."""
+        self._gate, steps = request.gate, len(request.movable_kw)
+        self._collect(self._gate.now, self._gate.horizon)
+        self._fit()
+        movable_kw = np.pad(request.movable_kw, (0, HORIZON_PTUS - steps), constant_values=np.inf)[None]
+        total_kw = net_kw(self._plans).sum(axis=0)
+        limits = self.limits.to_trade_in(self._ptus, total_kw - movable_kw, total_kw + movable_kw)
+        courses = request.other_eur_per_mwh[: 0 if self.settings.independent else None]
+        self._courses = [
+            np.append(own, self._prices[steps:]) for own in courses if not np.allclose(own, self._prices[:steps])
+        ]
+        self._alternatives = [
+            self.coordinator.fit(self.coordinator.plans_near(self._plans, prices, movable_kw[0] == 0), prices, limits)
+            for prices in self._courses
+        ]
+        return self._options(steps)
+
+    def _options(self, steps: int) -> PortfolioPlan:
         options = [self._plans, *self._alternatives]
-        total_kw = np.array([net_kw(plans).sum(axis=0)[: self._steps] for plans in options])
-        own_cost_eur = np.array([sum(plan.cost_eur - plan.wholesale_eur for plan in plans) for plans in options])
+        total_kw = np.array([net_kw(plans).sum(axis=0)[:steps] for plans in options])
+        own_cost_eur = np.array([_own_cost_eur(plans).sum() for plans in options])
         return PortfolioPlan(
             sender=self.id,
             recipient=self.brp,
@@ -178,6 +222,22 @@ class Aggregator(mesa.Agent):
             alternative_value_eur=own_cost_eur[0] - own_cost_eur[1:],
         )
 
+    def _close_deal(self, deal: Deal) -> None:
+        """From now on its buildings act on the prices of the alternative that was traded, so that they deliver it."""
+        if deal.alternative is not None:
+            gate, plans, prices = self._gate, self._alternatives[deal.alternative], self._courses[deal.alternative]
+            day_ahead, steps = self.forecasts.prices(gate.now, gate.horizon), len(deal.price_eur_per_mwh)
+            change_mwh = (net_kw(plans) - net_kw(self._plans))[:, :steps] * PTU_H / 1000
+            value_eur = _own_cost_eur(self._plans) - _own_cost_eur(plans)
+            amounts_eur = [change_mwh @ day_ahead[:steps] - value_eur, value_eur - change_mwh @ deal.price_eur_per_mwh]
+            self.deals_eur[gate.day] = self.deals_eur.get(gate.day, 0.0) + np.array(amounts_eur)
+            self._planned_eur_per_mwh[gate.horizon] = prices
+            self._shift_eur_per_mwh[gate.rest] = shift = (prices - day_ahead)[:steps]
+            self.post.send(
+                PriceShift(sender=self.id, recipient=BUILDINGS, first=gate.rest.start, shift_eur_per_mwh=shift)
+            )
+        self._accept(deal)
+
     def _accept(self, acceptance: Acceptance) -> None:
         self._commit(self._plans if acceptance.alternative is None else self._alternatives[acceptance.alternative])
 
@@ -185,3 +245,8 @@ class Aggregator(mesa.Agent):
         self._plans, self._alternatives = [], []
         for plan in plans:
             self.post.send(Commitment(sender=self.id, recipient=plan.sender, plan=plan))
+
+
+def _own_cost_eur(plans: Sequence[Plan]) -> Floats:
+    """Wear, discomfort, taxes and what follows the delivery day: all but that day's energy."""
+    return np.array([plan.cost_eur - plan.wholesale_eur for plan in plans])

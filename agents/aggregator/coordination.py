@@ -7,7 +7,7 @@ import numpy as np
 from agents.aggregator.settings import AggregatorSettings
 from agents.aggregator.shares import NEGLIGIBLE_KW, Offers, shares_from_offers, stacked_optimum
 from agents.arrays import Bools, Floats
-from agents.flex.limits import Limits
+from agents.flex.limits import UNLIMITED_KW, Limits
 from agents.lp import Solver
 from agents.messages.base import Post
 from agents.messages.planning import MandateRequest, Plan, PlanRequest
@@ -46,6 +46,17 @@ class Coordinator:
 
     def free_plans(self, prices: Floats) -> list[Plan]:
         return self.post.ask_all([self._request(building, prices) for building in self.buildings])
+
+    def plans_near(self, plans: Sequence[Plan], prices: Floats, is_held: Bools) -> list[Plan]:
+        """Each building's own best plan that keeps its present power in the PTUs that are held."""
+        reach_kw = np.where(is_held, 0.0, UNLIMITED_KW)
+        held_kw = {plan.sender: terminals_kw([plan])[0] for plan in plans}
+        return self.post.ask_all(
+            [
+                self._request(own, prices, (kw - reach_kw).ravel(), (kw + reach_kw).ravel())
+                for own, kw in held_kw.items()
+            ]
+        )
 
     def fit(self, plans: Sequence[Plan], prices: Floats, limits: Limits) -> list[Plan]:
         """Plans that keep the limits, as far as that costs less than the aggregator's price for passing them."""

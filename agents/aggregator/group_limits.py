@@ -50,6 +50,10 @@ class GroupLimits:
         own = self._own(ptus) if self._settings.kind == "commercial" else []
         return self._joined([*self._ordered(orders, ptus, "lower_kw", "upper_kw"), *own], ptus)
 
+    def to_trade_in(self, ptus: slice, lower_kw: Floats, upper_kw: Floats) -> Limits:
+        """The same, and a range for the group's whole power."""
+        return self._joined([self.to_plan_in(ptus), Limits(self._whole, lower_kw, upper_kw)], ptus)
+
     def binding(self, ptus: slice) -> Limits:
         return self._joined(
             [*self._ordered(self.orders, ptus, "binding_lower_kw", "binding_upper_kw"), *self._own(ptus)], ptus

@@ -9,11 +9,20 @@ import numpy as np
 from agents.arrays import Floats
 from agents.brp.balancing import BalancingStrategy, Position, decided_kw
 from agents.brp.expectation import expected_departure_kw
-from agents.brp.nomination import HOURS, LEAST_DAYS, MEMORY_DAYS, nomination_numbers, state_nomination
+from agents.brp.nomination import (
+    HOURS,
+    LEAST_DAYS,
+    LEAST_PREMIUM_EUR_PER_MWH,
+    MEMORY_DAYS,
+    nomination_numbers,
+    state_nomination,
+)
 from agents.brp.settings import BrpSettings
+from agents.brp.trading import MWH_PER_KW, Appraisal, block_id
 from agents.flex.merit_order import take_cheapest
-from agents.lp import Solver, compile_problem
+from agents.lp import Solver, SolverSettings, compile_problem
 from agents.messages.base import EVERYONE, Post
+from agents.messages.intraday import Deal, IntradayOrders, IntradayResult, RevisionRequest, Session
 from agents.messages.market import (
     EXCHANGE,
     AuctionResult,
@@ -27,13 +36,16 @@ from agents.messages.planning import Acceptance, PortfolioPlan, PortfolioRequest
 from agents.messages.realtime import CurveRequest, Deviation, FlexCurve
 from agents.world.days import PTUS_PER_DAY, by_quarter, is_working_day
 from agents.world.forecasts import Forecasts
+from agents.world.gates import REDISPATCH
 from agents.world.timeline import PTU_H, PTUS_PER_HOUR, Timeline
 
-MWH_PER_KW = PTU_H / 1000
+PLANNED, FORESEEN, EXTRA, PROGRAMME, REDISPATCHED = range(5)
+"""In kW: its buildings' plans, how far it expects them to leave those, what it buys on top because of the imbalance
+prices, all that it has bought, and the part of that which the DSO had it trade after those plans."""
 
 
 class Brp(mesa.Agent):
-    persistent = ("solver", "history", "past_kw", "was_working", "foreseen_kw", "next_programme_kw", "strategy")
+    persistent = ("solver", "trading_solver", "history", "past_kw", "was_working", "positions", "strategy")
 
     def __init__(
         self,
@@ -53,9 +65,10 @@ class Brp(mesa.Agent):
         self.history = np.zeros((0, 3, HOURS))
         self.past_kw, self.was_working = np.zeros((0, 2, PTUS_PER_DAY)), np.zeros(0, dtype=bool)
         """Of recent days: what its buildings planned, and what they drew unasked."""
-        self.foreseen_kw: dict[int, Floats] = {}
-        """By day: how far it expected them to leave their plans."""
-        self.next_programme_kw = np.zeros(0)
+        self.trading_solver = Solver(f"BRP {settings.id}", SolverSettings(exact=True, gap=0))
+        self.positions: dict[int, Floats] = {}
+        """By day, (5, PTUs): see `PLANNED` and the rows after it."""
+        post.subscribe(self.id, IntradayResult, self._accept_intraday)
         post.subscribe(self.id, AuctionResult, self._accept)
         post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
         post.subscribe(self.id, ImbalanceStatement, self._learn)
@@ -72,12 +85,14 @@ class Brp(mesa.Agent):
         planned_kw = sum(
             (plan.net_kw for plan in plans), start=np.zeros(len(self.timeline.hour[self.timeline.ptus(day)]))
         )
-        volume_mwh = (planned_kw + self._foresee_kw(day, planned_kw) + self._extra_kw(day)) * MWH_PER_KW
+        self.positions[day] = position = np.zeros((5, len(planned_kw)))
+        position[:PROGRAMME] = planned_kw, self._foresee_kw(day, planned_kw), self._extra_kw(day)
+        volume_mwh = position[:PROGRAMME].sum(axis=0) * MWH_PER_KW
         blocks = [
             BlockOrder(
                 sender=self.id,
                 recipient=EXCHANGE,
-                id=_block_id(plan, index),
+                id=block_id(plan, index),
                 volume_mwh=(other_kw - plan.net_kw) * MWH_PER_KW,
                 value_eur=float(value_eur),
                 group=plan.sender,
@@ -99,8 +114,36 @@ class Brp(mesa.Agent):
         )
         return self.post.send(orders)
 
-    def begin_day(self, day_ahead_eur_per_mwh: Floats) -> None:
-        self.programme_kw, self._day_ahead_eur_per_mwh = self.next_programme_kw, day_ahead_eur_per_mwh
+    def trade(self, session: Session) -> IntradayOrders:
+        """Closes its position on its aggregators' newest plans, and trades their alternatives where that pays."""
+        gate, position = session.gate, self.positions[session.gate.day]
+        usual = self.history[:, 1:].mean(axis=(0, 2)) if len(self.history) else np.zeros(2)
+        self._appraisal = appraisal = Appraisal(session, np.maximum(usual, LEAST_PREMIUM_EUR_PER_MWH))
+        courses = appraisal.courses_eur_per_mwh()[: None if self.settings.trades_flexibility else 0]
+        request = partial(RevisionRequest, sender=self.id, gate=gate, other_eur_per_mwh=courses)
+        movable_kw, rest = appraisal.movable_kw(len(self.aggregators)), slice(-len(gate.is_traded), None)
+        self._plans = [self.post.ask(request(recipient=own, movable_kw=movable_kw)) for own in self.aggregators]
+
+        position[PLANNED, rest] = sum(plan.net_kw for plan in self._plans)
+        foreseen_kw = self._foresee_kw(gate.day, position[PLANNED])[rest]
+        open_kw = foreseen_kw + (position[PLANNED] + position[EXTRA] - position[PROGRAMME])[rest]
+        position[FORESEEN, rest][gate.is_traded] = foreseen_kw[gate.is_traded]
+        position[REDISPATCHED, rest][gate.is_traded] = 0
+        orders = partial(IntradayOrders, sender=self.id, recipient=EXCHANGE)
+        if not appraisal.is_continuous:
+            self._taken: tuple[str, ...] = ()
+            return self.post.send(
+                orders(volume_kw=open_kw * gate.is_traded, blocks=appraisal.blocks(self.id, self._plans))
+            )
+        volume_kw, self._taken = appraisal.choose(
+            open_kw, self._plans, self.trading_solver, self.timeline.date(gate.day)
+        )
+        return self.post.send(orders(volume_kw=volume_kw))
+
+    def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
+        self._day_ahead_eur_per_mwh = day_ahead_eur_per_mwh
+        self.programme_kw = self.positions[day][PROGRAMME]
+        """Today's E-programme. Later trades show in it."""
         self.programme_kw.flags.writeable = False
 
     def balance(self, step: int) -> None:
@@ -129,17 +172,30 @@ class Brp(mesa.Agent):
 
     def _accept(self, result: AuctionResult) -> None:
         """Keeps the E-programme, and tells each aggregator which schedule the auction took."""
-        self.next_programme_kw = result.programme_kwh / PTU_H
+        self.positions[result.day][PROGRAMME] = result.programme_kwh / PTU_H
         for plan in self._plans:
-            taken = [i for i in range(len(plan.alternatives_kw)) if _block_id(plan, i) in result.accepted_blocks]
-            self.post.send(Acceptance(sender=self.id, recipient=plan.sender, alternative=taken[0] if taken else None))
+            taken = _taken(plan, result.accepted_blocks)
+            self.post.send(Acceptance(sender=self.id, recipient=plan.sender, alternative=taken))
+
+    def _accept_intraday(self, result: IntradayResult) -> None:
+        position = self.positions[result.gate.day][:, -len(result.volume_kw) :]
+        position[PROGRAMME] += result.volume_kw
+        if result.gate.market == REDISPATCH:
+            position[REDISPATCHED] += result.volume_kw
+            return
+        price = np.where(result.has_price, result.price_eur_per_mwh, self._appraisal.expected_eur_per_mwh)
+        for plan in self._plans:
+            if (taken := _taken(plan, self._taken + result.accepted_blocks)) is not None:
+                position[PLANNED] += plan.alternatives_kw[taken] - plan.net_kw
+            self.post.send(Deal(sender=self.id, recipient=plan.sender, alternative=taken, price_eur_per_mwh=price))
 
     def _learn(self, statement: ImbalanceStatement) -> None:
-        day, metered_kw = statement.day, statement.planned_kw + statement.error_kw
-        seen_kw = by_quarter(self.timeline, day, np.array([statement.planned_kw, metered_kw]))
+        day, position = statement.day, self.positions.pop(statement.day)
+        error_kw = statement.error_kw - position[REDISPATCHED]
+        seen_kw = by_quarter(self.timeline, day, np.array([statement.planned_kw, statement.planned_kw + error_kw]))
         self.past_kw = np.concatenate([self.past_kw, [seen_kw]])[-MEMORY_DAYS:]
         self.was_working = np.append(self.was_working, is_working_day(self.timeline, day))[-MEMORY_DAYS:]
-        error_kw = statement.error_kw - self.foreseen_kw.pop(day, 0.0)
+        error_kw = error_kw - position[FORESEEN]
         series = [error_kw, statement.shortage_premium_eur_per_mwh, statement.surplus_premium_eur_per_mwh]
         quarters = by_quarter(self.timeline, statement.day, np.array(series))
         hours = quarters.reshape(1, 3, HOURS, PTUS_PER_HOUR).mean(axis=3)
@@ -151,8 +207,7 @@ class Brp(mesa.Agent):
             return np.zeros(len(planned_kw))
         today = by_quarter(timeline, day, planned_kw), is_working_day(timeline, day)
         departure_kw = expected_departure_kw(*today, self.past_kw[:, 0], self.past_kw[:, 1], self.was_working)
-        self.foreseen_kw[day] = departure_kw[timeline.quarter[timeline.ptus(day)]]
-        return self.foreseen_kw[day]
+        return departure_kw[timeline.quarter[timeline.ptus(day)]]
 
     def _extra_kw(self, day: int) -> Floats:
         settings, hour = self.settings, self.timeline.hour[self.timeline.ptus(day)].astype(int)
@@ -163,5 +218,5 @@ class Brp(mesa.Agent):
         return self.solver.solve(problem, numbers, self.timeline.date(day))["extra_kw"][hour]
 
 
-def _block_id(plan: PortfolioPlan, index: int) -> str:
-    return f"{plan.sender}/{index}"
+def _taken(plan: PortfolioPlan, accepted: tuple[str, ...]) -> int | None:
+    return next((index for index in range(len(plan.alternatives_kw)) if block_id(plan, index) in accepted), None)

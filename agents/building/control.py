@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Floats, Ints
 from agents.assets.base import Today
 from agents.assets.prospect import CAUTION
 from agents.billing.balance import YearBalance
@@ -41,6 +41,8 @@ class HomeControl:
         self._shaves_peak = np.where(devices.reacts, devices.rank <= CAUTION, devices.follows_meter & devices.is_free)
         self.is_in_doubt = np.zeros(len(specs), dtype=bool)
         """Whether a building that reacts may find its meter other than it planned."""
+        self.price_shifts: list[tuple[Ints, Floats]] = []
+        """Buildings that act on intraday prices, and how far those lie above day-ahead over the whole timeline."""
 
     def read_plan(self, timeline: Timeline, today: Today, network_eur_per_mwh: Floats, planned_kw: Floats) -> None:
         self.import_limit_kw, self.export_limit_kw = self.connections.real_kw(today.ptus).transpose(0, 2, 1).copy()
@@ -48,11 +50,17 @@ class HomeControl:
         planned_peak_kw = (planned_kw.T * self.peak_weight).max(axis=0)
         self.peak_kw = np.where(self._pays_for_peak, np.maximum(planned_peak_kw, self.peak.so_far_kw), np.inf)
         wholesale = today.day_ahead_eur_per_mwh
-        buying, selling = rates_by_building(
-            self.specs,
-            self.balance.margins,
-            lambda terms: terms.steering(timeline, today.ptus, wholesale, network_eur_per_mwh),
-        )
+
+        def steering(rows: Ints, prices: Floats) -> tuple[Floats, Floats]:
+            return rates_by_building(
+                [self.specs[row] for row in rows],
+                self.balance.margins[:, rows],
+                lambda terms: terms.steering(timeline, today.ptus, prices, network_eur_per_mwh),
+            )
+
+        buying, selling = steering(np.arange(len(self.specs)), wholesale)
+        for rows, shift in self.price_shifts:
+            buying[:, rows], selling[:, rows] = steering(rows, wholesale + shift[today.ptus])
         planned_kw = planned_kw.T
 
         # Where importing costs more than exporting pays, crossing zero by accident loses that difference.

@@ -17,6 +17,7 @@ from agents.lp import SolverSettings
 from agents.lp.threads import SolverThreads
 from agents.messages.base import BUILDINGS, EVERYONE, Post
 from agents.messages.congestion import NetworkTariff
+from agents.messages.intraday import PriceShift
 from agents.messages.planning import (
     Allotment,
     Briefing,
@@ -42,7 +43,7 @@ class View(NamedTuple):
 
 
 class Neighbourhood:
-    persistent = ("buildings", "physics", "network_eur_per_mwh")
+    persistent = ("buildings", "physics", "network_eur_per_mwh", "_price_shifts")
 
     def __init__(
         self,
@@ -63,6 +64,8 @@ class Neighbourhood:
         self._is_steered = ~self.physics.control.rule_based[self.physics.devices.building]
         self._on_offer = self._is_steered & self.physics.devices.is_free
         self._ordered_kw: Floats | None = None
+        self._price_shifts: dict[str, Floats] = {}
+        post.subscribe(BUILDINGS, PriceShift, self._note_shift)
         post.subscribe(EVERYONE, NetworkTariff, self._note_tariff)
         post.subscribe(BUILDINGS, Briefing, self._prepare)
         post.subscribe_all(PlanRequest, self._plans)
@@ -84,17 +87,21 @@ class Neighbourhood:
         self._views[party] = View(members, terminals, devices, *places)
         return control.asset_type[devices]
 
-    def adopt_plans(self) -> None:
-        """Hands the plans that were just committed to the assets."""
+    def adopt_plans(self, traded: slice | None = None) -> None:
+        """Hands the plans that were just committed to the assets. `traded` names the PTUs of an intraday gate."""
         (outlook, _), *_ = self._slots.values()
         schedules = [building.hand_over() for building in self.buildings]
-        if outlook.starts_now:
-            self.physics.take_over(outlook.now, schedules)
+        self._pass_shifts()
+        if outlook.starts_now or self.physics.next_plan_kw is not None:
+            self.physics.take_over(outlook, schedules)
         else:
             self.physics.adopt(schedules)
+        if traded is not None:
+            self.physics.mark_traded(traded, np.array([schedule is not None for schedule in schedules]))
         self._slots.clear()
 
     def begin_day(self, today: Today) -> None:
+        self._pass_shifts()
         self.physics.begin_day(today, self.network_eur_per_mwh[today.ptus])
 
     def weigh_stores(self, caution: float) -> None:
@@ -122,6 +129,15 @@ class Neighbourhood:
 
     def _note_tariff(self, tariff: NetworkTariff) -> None:
         self.network_eur_per_mwh[tariff.first : tariff.first + len(tariff.price_eur_per_mwh)] = tariff.price_eur_per_mwh
+
+    def _note_shift(self, shift: PriceShift) -> None:
+        own = self._price_shifts.setdefault(shift.sender, np.zeros(len(self.network_eur_per_mwh)))
+        own[shift.first : shift.first + len(shift.shift_eur_per_mwh)] = shift.shift_eur_per_mwh
+
+    def _pass_shifts(self) -> None:
+        self.physics.control.price_shifts = [
+            (self._views[party].members, own) for party, own in self._price_shifts.items()
+        ]
 
     def _prepare(self, briefing: Briefing) -> None:
         outlook = briefing.outlook

@@ -119,8 +119,9 @@ class Physics:
             group.next_plan = _plan_of(group, schedules)
         self.next_traded_kw = [self.next_plan_kw.copy(), *(g.next_plan["electricity_kw"].copy() for g in self.groups)]
 
-    def take_over(self, now: int, schedules: Sequence[Schedule | None]) -> None:
-        """Schedules that start now replace today's and tomorrow's as far as they reach. At midnight, call it first."""
+    def take_over(self, outlook: Outlook, schedules: Sequence[Schedule | None]) -> None:
+        """The schedules replace today's and tomorrow's as far as they reach. At midnight, call it first."""
+        now = outlook.ptus.start
         done = 0 if self.today is None else now - self.today.ptus.start
         left = 0 if self.today is None else self.today.ptus.stop - now
 
@@ -133,10 +134,26 @@ class Physics:
         is_new = np.array([schedule is not None for schedule in schedules])
         splice(_net_kw(schedules), is_new, self.plan_kw, self.next_plan_kw)
         for group in self.groups:
-            for name, values in _plan_of(group, schedules).items() if group.plans_again else ():
+            is_kept = outlook.starts_now and not group.plans_again
+            for name, values in () if is_kept else _plan_of(group, schedules).items():
                 splice(values, is_new[group.building], group.plan.get(name), group.next_plan.get(name))
         if left:
             self._read_plans()
+
+    def mark_traded(self, ptus: slice, buildings: Bools) -> None:
+        """The plans that stand for these PTUs of today, or of tomorrow, become the traded ones."""
+        day = self.timeline.ptus(int(self.timeline.day[ptus.start]))
+        steps = slice(ptus.start - day.start, ptus.stop - day.start)
+        if self.today is not None and self.today.ptus == day:
+            traded_kw = [self.traded_kw, *self.traded_by_group_kw]
+            plans_kw = [self.plan_kw, *(group.plan["electricity_kw"] for group in self.groups)]
+        else:
+            assert self.next_plan_kw is not None
+            traded_kw = self.next_traded_kw
+            plans_kw = [self.next_plan_kw, *(group.next_plan["electricity_kw"] for group in self.groups)]
+        rows = [buildings, *(buildings[group.building] for group in self.groups)]
+        for own, own_traded_kw, plan_kw in zip(rows, traded_kw, plans_kw, strict=True):
+            own_traded_kw[own, steps] = plan_kw[own, steps]
 
     def begin_day(self, today: Today, network_eur_per_mwh: Floats) -> None:
         assert self.next_plan_kw is not None

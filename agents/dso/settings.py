@@ -16,8 +16,8 @@ class DsoSettings(TimeOfUseKeys, CapacityLimitKeys, FlexMarketKeys):
     """How the DSO deals with overloads and with voltages out of range."""
 
     congestion: Choice = "flex_market"
-    """The instrument: `flex_market`, `none`, `capacity_limit`, `time_of_use`, or `curtailment`, which uses the last
-    resort alone."""
+    """The instrument: `flex_market`, `redispatch`, `none`, `capacity_limit`, `time_of_use`, or `curtailment`, which
+    uses the last resort alone."""
     curtail: bool = False
     """Whether it also turns devices down by force when the instrument falls short."""
     margin: Annotated[float, Field(ge=0, le=0.5)] = 0.07

@@ -71,6 +71,11 @@ class Forecasts:
         )
         self._made: tuple[tuple[int, int, int], Outlook, Floats] | None = None
 
+    @property
+    def foresees_prices(self) -> bool:
+        """Whether its party knows the prices of a market as it trades there."""
+        return isinstance(self._prices, Perfect)
+
     def outlook(self, now: int, ptus: slice) -> Outlook:
         return self._make(now, ptus)[0]
 

@@ -128,6 +128,17 @@ class Country(Settings):
         return self
 
 
+class IntradaySettings(Settings):
+    """The intraday markets. These figures are assumptions."""
+
+    spread_eur_per_mwh: NonNegative = 5
+    """Between bid and ask in continuous trading. A trade, and a counter-order of redispatch, pays half."""
+    depth_mw: Positive = 20
+    """What a market takes in one PTU at its price. The copies, and the BRPs that trade there, share it equally."""
+    volatility: NonNegative = 1
+    """Scales how far modelled intraday prices stray from the day-ahead price. At 1 they resemble those of 2026."""
+
+
 class MarketSettings(Settings):
     """How day-ahead and imbalance prices form."""
 
@@ -151,6 +162,8 @@ class MarketSettings(Settings):
     """How far into a PTU the feeder's imbalance begins."""
     signal: Literal["delayed", "perfect"] = "delayed"
     """`delayed` estimates imbalance prices from settled PTUs. `perfect` reveals those of the PTU that is starting."""
+    intraday: IntradaySettings = IntradaySettings()
+    """The intraday markets."""
     country: Country = Field(default_factory=Country)
     """The modelled rest of the country."""
 

@@ -19,7 +19,7 @@ def _option(metavar: str, explanation: str) -> Any:
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One file, or several that form one series.")],
-    kind: Annotated[str, _option("day-ahead|imbalance|weather|load", "What the file holds.")],
+    kind: Annotated[str, _option("day-ahead|imbalance|intraday|weather|load", "What the file holds.")],
     csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
     timezone: Annotated[str | None, _option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")] = None,
     labels: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,

@@ -53,7 +53,7 @@ def read_day_ahead(table: TextTable, columns: TimeColumns, source: DataFile) -> 
     layout, zone, unit = _day_ahead_layout(table, column)
     custom = Custom(zone=zone, fills_clock_changes=bool(zone), usually_starts=True)
     part = timed_part(table, columns, source, custom, layout, {DAY_AHEAD: table.numbers(column, allow_missing=True)})
-    _convert(part, table, {DAY_AHEAD: column}, source, unit)
+    convert_prices(part, table, {DAY_AHEAD: column}, source, unit)
     part.notes += price_columns.other_areas(table, column)
     return part
 
@@ -123,7 +123,7 @@ def read_imbalance(table: TextTable, columns: TimeColumns, source: DataFile) -> 
     custom = _imbalance_custom(table, columns, source)
     part = timed_part(table, columns, source, custom, f"{publisher} imbalance prices", values)
     found.pop(STATE, None)
-    _convert(part, table, found, source, "EUR/MWh" if tennet or names == "short" else None)
+    convert_prices(part, table, found, source, "EUR/MWh" if tennet or names == "short" else None)
     part.notes += price_columns.other_areas(table, found[SHORTAGE])
     return part
 
@@ -169,7 +169,9 @@ def _imbalance_custom(table: TextTable, columns: TimeColumns, source: DataFile) 
     return Custom(usually_starts=True)
 
 
-def _convert(part: Part, table: TextTable, columns: dict[str, int], source: DataFile, usual_unit: str | None) -> None:
+def convert_prices(
+    part: Part, table: TextTable, columns: dict[str, int], source: DataFile, usual_unit: str | None
+) -> None:
     first_name, first_column = next(iter(columns.items()))
     price_columns.refuse_no_price(table, first_column, [])
     sizes = np.abs(part.values[first_name][~np.isnan(part.values[first_name])])

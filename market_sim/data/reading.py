@@ -12,7 +12,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from agents.world.data_file import DataFile
-from market_sim.data import assemble, damage, meters, prices, typical_years, weather
+from market_sim.data import assemble, damage, intraday_prices, meters, prices, typical_years, weather
 from market_sim.data.documents import ask_for_sheet, tables_in
 from market_sim.data.options import refuse_unused
 from market_sim.data.part import Part
@@ -31,10 +31,12 @@ from market_sim.errors import InputError
 _READERS = {
     "day-ahead": prices.read_day_ahead,
     "imbalance": prices.read_imbalance,
+    "intraday": intraday_prices.read_intraday,
     "weather": weather.read_weather,
     "load": meters.read_meters,
 }
 _KNOWN_NAMES = (*TIME_NAMES, *prices.PRICE_NAMES, *weather.WEATHER_NAMES, *meters.METER_NAMES)
+_KNOWN_NAMES += intraday_prices.INTRADAY_NAMES
 _CACHED_SERIES = 8
 _cache: OrderedDict[tuple[Any, ...], Series | str] = OrderedDict()
 _cache_lock = threading.Lock()
@@ -107,7 +109,8 @@ def _read(documents: list[Document], checksums: dict[str, str], source: DataFile
     refuse_unused(", ".join(checksums), source, set().union(*(part.options_used for part in parts)))
     regular = assemble.join(parts, source.fill_gaps)
     needed = needed_columns(kind, regular)
-    assemble.trim(regular, needed, ", ".join(checksums))
+    if needed:
+        assemble.trim(regular, needed, ", ".join(checksums))
     for column in needed:
         if source.fill_gaps != "none":
             assemble.fill_short(regular, column)

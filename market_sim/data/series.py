@@ -19,13 +19,13 @@ from market_sim.data.table import listed
 from market_sim.data.weather_columns import GHI, TEMPERATURE, WIND
 from market_sim.errors import InputError
 
-Kind = Literal["day-ahead", "imbalance", "weather", "load"]
+Kind = Literal["day-ahead", "imbalance", "intraday", "weather", "load"]
 NEEDED_COLUMNS = {"day-ahead": [DAY_AHEAD], "imbalance": [SHORTAGE, SURPLUS], "weather": [TEMPERATURE, GHI, WIND]}
 
 
 def needed_columns(kind: str, regular: Regular) -> list[str]:
-    """The columns in which a run cannot have gaps."""
-    return NEEDED_COLUMNS.get(kind, list(regular.values))
+    """The columns in which a run cannot have gaps. In intraday prices, a gap means no trade."""
+    return [] if kind == "intraday" else NEEDED_COLUMNS.get(kind, list(regular.values))
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Series:
     @property
     def main_columns(self) -> list[str]:
         """The columns that every file of this kind gives."""
-        return needed_columns(self.kind, self._regular) + [STATE] * (self.kind == "imbalance")
+        needed = needed_columns(self.kind, self._regular) + [STATE] * (self.kind == "imbalance")
+        return needed or [name for name, values in self._regular.values.items() if not np.isnan(values).all()]
 
     @property
     def repairs(self) -> list[str]:

@@ -14,6 +14,7 @@ MOST_LISTED = 12
 INSTRUMENTS = {
     "none": "The DSO does nothing about congestion",
     "flex_market": "The DSO buys flexibility from the aggregators",
+    "redispatch": "The DSO redispatches the aggregators' flexibility, with counter-orders outside the area",
     "capacity_limit": "The DSO contracts capacity limits",
     "time_of_use": "The DSO charges a time-of-use network tariff",
     "curtailment": "The DSO curtails devices",
@@ -32,7 +33,13 @@ _HOW = {
     "follow_plan": "It makes a least-cost plan on forecasts, and carries out what was traded.",
     "rule_based": "It makes no plan, and follows no one's requests.",
 }
-_SERIES = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
+_SERIES = {
+    "day_ahead": "day-ahead prices",
+    "imbalance": "imbalance prices",
+    "intraday_auctions": "intraday auction prices",
+    "intraday_continuous": "continuous intraday prices",
+    "weather": "weather",
+}
 
 
 def period(scenario: Summary) -> str:
@@ -51,7 +58,10 @@ def synthetic_data(summary: Summary) -> list[str]:
         modelled = _modelled_demand(summary["scenario"])
         synthetic += [_listed(modelled)] * bool(modelled)
     synthetic += ["demand"] * (demand == "synthetic")
-    return [f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured."] if synthetic else []
+    year = " Modelled prices resemble those of 2023." * (
+        "synthetic" in (sources.get("day_ahead"), sources.get("imbalance"))
+    )
+    return [f"Synthetic data: {', '.join(synthetic)}. These are modelled, not measured.{year}"] if synthetic else []
 
 
 def caveats(summary: Summary) -> list[str]:
@@ -181,8 +191,22 @@ def _listed(parts: list[str]) -> str:
 
 def _source(summary: Summary, name: str) -> str:
     if summary["sources"][name] == "synthetic":
-        return "Synthetic, drawn from the seed." if name == "weather" else "Synthetic, from a model of the country."
-    return f"From {_some(_file_names(summary['scenario']['data'][name]['file']), ', ')}."
+        return _modelled(summary, name)
+    source = summary["scenario"]["data"]["intraday" if name.startswith("intraday") else name]
+    return f"From {_some(_file_names(source['file']), ', ')}."
+
+
+def _modelled(summary: Summary, name: str) -> str:
+    if name == "weather":
+        return "Synthetic, drawn from the seed."
+    if name.startswith("intraday"):
+        return "Synthetic, around the day-ahead price, with spreads like those of October 2025 to August 2026."
+    words = "Synthetic, from a model of the country whose default prices resemble those of 2023."
+    if name != "imbalance":
+        return words
+    if (share := summary["scenario"]["market"]["country"].get("state_2_share")) is None:
+        return f"{words} Regulation state 2, then 8% of the time, has since become several times as common."
+    return f"{words} Regulation state 2 is set to {share:.0%} of the time."
 
 
 def _file_names(files: str | list[str]) -> list[str]:
@@ -278,10 +302,12 @@ def _tariff(tariff: Summary) -> str:
 
 
 def _brp(brp: Summary) -> str:
+    markets = {"auctions": "in the intraday auctions", "continuous": "continuously", "both": "in all intraday markets"}
+    trades = f" It trades {markets[brp['intraday']]}." if brp.get("intraday") in markets else ""
     if (strategy := name_of(brp["balancing"])) == "none":
-        return f"{party_name(brp['id'], 'brp')}: no balancing."
+        return f"{party_name(brp['id'], 'brp')}: no balancing.{trades}"
     kept = f"keeps {brp['kept_share']:.0%} of the result"
-    return f"{party_name(brp['id'], 'brp')}: {value_words(strategy)} balancing, {kept}."
+    return f"{party_name(brp['id'], 'brp')}: {value_words(strategy)} balancing, {kept}.{trades}"
 
 
 def _aggregator(aggregator: Summary) -> str:
@@ -303,6 +329,9 @@ def _grid(summary: Summary) -> str:
         return "No feeder: all buildings share one bus without limits."
     name = name_of(scenario["dso"]["congestion"])
     instrument = INSTRUMENTS.get(name, f'The DSO uses the instrument "{name}"')
+    own = scenario["dso"] | (choice if isinstance(choice := scenario["dso"]["congestion"], dict) else {})
+    if name in ("flex_market", "redispatch") and own.get("free_range", True):
+        instrument += ", which also keep to a share of the free room without pay"
     return (
         f"{counted(len(feeder['buses']), 'bus', 'buses')}, checked in each PTU by a balanced AC power flow at a power "
         f"factor of {scenario['grid']['power_factor']:g}. "

@@ -21,7 +21,7 @@ _CATEGORY_NAMES = {
     "flex_share": "Shared gains",
 }
 _COLUMNS = {
-    "Energy": ("day_ahead", "supply", "feed_in", "gas", "supplier_compensation", "standing_charge"),
+    "Energy": ("day_ahead", "intraday", "supply", "feed_in", "gas", "supplier_compensation", "standing_charge"),
     "Imbalance": ("imbalance",),
     "Tax and grid": (
         *("energy_tax", "tax_reduction", "vat", "network_tariff", "network_fixed", "contracted_capacity"),
@@ -30,7 +30,7 @@ _COLUMNS = {
     "Flexibility": (
         *("balancing", "afrr_energy", "afrr_penalty", "fcr_capacity", "congestion", "congestion_penalty"),
         *("curtailment", "local_market", "local_rebate", "flex_share", "recovery"),
-        *("capacity_limitation", "shared_asset"),
+        *("capacity_limitation", "shared_asset", "intraday_moves", "redispatch"),
     ),
 }
 COLUMN_OF = {category: column for column, categories in _COLUMNS.items() for category in categories}
@@ -89,7 +89,8 @@ def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
     largest = net.abs().rank(method="first", ascending=False).to_numpy() <= MOST_BARS
     note = "" if largest.all() else f"The {MOST_BARS} largest amounts. The table has the others."
     explained = (
-        "Energy is day-ahead trade, supply, feed-in and gas. Tax and grid is energy tax, network tariffs and losses. "
+        "Energy is day-ahead and intraday trade, supply, feed-in and gas. "
+        "Tax and grid is energy tax, network tariffs and losses. "
         "Flexibility is congestion, reserves, the local market, and the gains from balancing that are passed on."
     )
     return [

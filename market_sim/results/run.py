@@ -19,7 +19,7 @@ from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.schema import Scenario
 
 SUMMARY = "summary.json"
-TABLES = ("prices", "meters", "positions", "ledger", "aggregators", "feeder", "branches", "buses", "assets")
+TABLES = ("prices", "meters", "positions", "ledger", "aggregators", "feeder", "branches", "buses", "assets", "trades")
 
 
 class Run:

@@ -27,6 +27,7 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
         "sources": {
             "day_ahead": "synthetic" if setup.data.day_ahead is None else "published",
             "imbalance": "synthetic" if setup.data.imbalance is None else "published",
+            **_intraday_sources(inputs),
             "weather": "synthetic" if setup.data.weather is None else "published",
             "metered_loads": inputs.metered_loads,
         },
@@ -57,6 +58,17 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             found[package] = "not installed"
     return found
+
+
+def _intraday_sources(inputs: Inputs) -> dict[str, str]:
+    """Of the markets that anyone trades in."""
+    used = {market for brp in inputs.scenario.brps for market in brp.markets}
+    used |= {"ida1"} if inputs.scenario.dso.instrument().redispatches else set()
+    return {
+        name: "published" if inputs.intraday is not None and market in inputs.intraday else "synthetic"
+        for name, market in {"intraday_auctions": "ida1", "intraday_continuous": "continuous"}.items()
+        if market in used
+    }
 
 
 def _foresight(setup: Scenario) -> list[str]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from agents.arrays import Floats
 from agents.world.timeline import PTU_H
 from grids import PHASES
+from market_sim.clearing.intraday.market import TRADED_IN
 from market_sim.clearing.settlement.ledger import CATEGORIES
 from market_sim.results.outcome import Outcome
 
@@ -27,6 +28,7 @@ def day_tables(outcome: Outcome, with_assets: bool = True) -> dict[str, pa.Table
         "branches": _branches,
         "buses": _buses,
         **({"assets": _assets} if with_assets else {}),
+        **({} if outcome.day.trades is None else {"trades": _trades}),
     }
     return {name: build(outcome, times) for name, build in builders.items()}
 
@@ -72,6 +74,20 @@ def _positions(outcome: Outcome, times: np.ndarray) -> pa.Table:
         f"{name}_kwh": getattr(day, f"{name}_kw") for name in ("programme", "adjustment", "metered", "imbalance")
     }
     return _long(times, {"brp": [brp.id for brp in outcome.population.brps]}, _as_energy(power_kw))
+
+
+def _trades(outcome: Outcome, times: np.ndarray) -> pa.Table:
+    day, volume_kw = outcome.day, outcome.day.traded_kw
+    assert day.trades is not None
+    step, brp, market = np.nonzero(volume_kw.transpose(1, 2, 0))
+    columns = {
+        "time": pa.array(times[step], _TIME),
+        "brp": _labels([own.id for own in outcome.population.brps], brp),
+        "market": _labels(TRADED_IN, market),
+        "volume_kwh": volume_kw[market, step, brp] * PTU_H,
+        "price_eur_per_mwh": day.trades.price_eur_per_mwh[market, step, brp],
+    }
+    return pa.table(columns)
 
 
 def _ledger(outcome: Outcome, times: np.ndarray) -> pa.Table:

@@ -107,7 +107,11 @@ class Totals:
         return {
             "cost_eur": wear_eur - float(net_eur[np.isin(role, FEEDER_ROLES)].sum()),
             **by_role,
-            **{f"{name}_net_eur": float(own_brps[list(CATEGORIES).index(name)]) for name in ("day_ahead", "imbalance")},
+            **{
+                f"{name}_net_eur": float(own_brps[list(CATEGORIES).index(name)])
+                for name in ("day_ahead", "intraday", "imbalance")
+            },
+            "all_parties_cost_eur": wear_eur - float(net_eur[np.isin(role, (*FEEDER_ROLES, "dso"))].sum()),
         }
 
     def _ratios(self, kpis: dict[str, float]) -> dict[str, float | None]:
@@ -169,6 +173,7 @@ class Totals:
         moves = [aggregator.control_room.today for aggregator in population.aggregators]
         return {
             "imbalance_kwh": _kwh(np.abs(day.imbalance_kw)),
+            "intraday_kwh": _kwh(np.abs(day.traded_kw)),
             "balancing_kwh": _kwh(np.abs(outcome.balancing_kw)),
             "afrr_called_kwh": sum(_kwh(own.called_up_kw + own.called_down_kw) for own in moves),
             "afrr_shortfall_kwh": sum(_kwh(afrr_shortfall_kw(population, own, day)) for own in population.aggregators),

@@ -42,6 +42,8 @@ class DataSettings(Settings):
     """Day-ahead prices."""
     imbalance: DataFile | None = None
     """Imbalance prices. They need the day-ahead prices that go with them."""
+    intraday: DataFile | None = None
+    """Prices of the intraday auctions, of continuous trading, or both. They need the day-ahead prices too."""
     weather: DataFile | None = None
     """Temperature, irradiance and wind."""
     weather_forecast: DataFile | None = None
@@ -49,8 +51,9 @@ class DataSettings(Settings):
 
     @model_validator(mode="after")
     def _prices_belong_together(self) -> Self:
-        if self.imbalance is not None and self.day_ahead is None:
-            raise ValueError("published imbalance prices need published day-ahead prices: give day_ahead too")
+        for name in ("imbalance", "intraday"):
+            if getattr(self, name) is not None and self.day_ahead is None:
+                raise ValueError(f"published {name} prices need published day-ahead prices: give day_ahead too")
         if self.weather_forecast is not None and self.weather is None:
             raise ValueError("archived forecasts say nothing of synthetic weather: give weather too")
         return self
@@ -199,7 +202,9 @@ class Scenario(Settings):
 
     def differs_from(self, stored: Mapping[str, Any]) -> list[str]:
         """The top-level keys in which it is not the scenario of a stored run. Keys added since then do not count."""
-        own = self.model_dump(mode="json")
+        own, floor = self.model_dump(mode="json"), "price_floor_eur_per_mwh"
+        if "intraday" not in stored["market"] and floor not in self.market.model_fields_set:
+            own["market"][floor] = -500  # The first release stored its own default.
         return [key for key, value in stored.items() if not _agrees(own.get(key), value)]
 
     def to_toml(self) -> str:

@@ -11,6 +11,7 @@ from agents.billing.notes import warnings_of
 from agents.building.problem import BuildingSpec
 from agents.messages.base import Post
 from agents.world.data_file import DataFile
+from agents.world.gates import AUCTIONS
 from agents.world.timeline import Timeline
 from agents.world.weather import Sun, Weather
 from market_sim.clearing.market import Market
@@ -45,6 +46,7 @@ class Inputs:
             self.day_ahead_eur_per_mwh = prices["day_ahead_eur_per_mwh"].to_numpy(float)
         if data.imbalance is not None:
             self.imbalance = self._on_timeline(read_series(data.imbalance, "imbalance"))
+        self.intraday = None if data.intraday is None else self._intraday(read_series(data.intraday, "intraday"))
         self.weather = self._weather(None if data.weather is None else read_series(data.weather, "weather"))
         self.issued_weather = None if data.weather_forecast is None else self._issued_weather(data.weather_forecast)
         self.environment = Environment(self.timeline, scenario.seed, self.read_meter, self.read_limit)
@@ -83,6 +85,11 @@ class Inputs:
         weather = pd.DataFrame({name: getattr(self.weather, name) for name in WEATHER_COLUMNS}, self.timeline.times)
         settings, seed = self.scenario.market, self.scenario.seed
         return Market(settings, self.timeline, seed, weather, self.day_ahead_eur_per_mwh, self.imbalance, post)
+
+    def _intraday(self, series: Series) -> pd.DataFrame:
+        """The markets that the files give. With any of the auctions, one that is left out had no trade."""
+        given = series.main_columns
+        return self._on_timeline(series)[sorted({*given, *(AUCTIONS if set(given) & set(AUCTIONS) else ())})]
 
     def _issued_weather(self, source: DataFile) -> IssuedWeather:
         forecasts = read_weather_forecasts(source)

@@ -110,6 +110,7 @@ class Population(Parties):
     @property
     def solvers(self) -> list[Solver]:
         own = [agent.solver for agent in (*self.neighbourhood.buildings, *self.brps, self.dso)]  # type: ignore[attr-defined]
+        own += [brp.trading_solver for brp in self.brps]
         return own + [aggregator.coordinator.solver for aggregator in self.aggregators]
 
     def _choose_phases(self) -> None:

@@ -37,3 +37,13 @@ def test_small_park_settles_across_the_clock_change(shared, tmp_path):
     assert len(run.prices) == 14 * 96 + 4
     assert run.kpis["over_limit_kwh"] == 0
     assert audit(shared, tmp_path) == "settlement agrees"
+
+
+@pytest.mark.parametrize(("start", "days", "lp_eur"), [("2025-11-01", 30, 7_975), ("2026-03-01", 31, 13_244)])
+def test_one_battery_earns_what_an_lp_does_that_trades_each_auction_in_turn(shared, tmp_path, start, days, lp_eur):
+    prices = str(shared / "data" / "intraday" / "auctions_2025-10_2026-03.csv")
+    values = {"start": start, "days": days, "data": {"day_ahead": prices, "intraday": prices}}
+    scenario = ms.load_scenario(shared / "scenarios" / "one_battery.toml", values | {"brps.brp.intraday": "auctions"})
+    kpis = ms.run(scenario, tmp_path).kpis
+    assert kpis["day_ahead_net_eur"] + kpis["intraday_net_eur"] == pytest.approx(lp_eur, rel=0.01)
+    assert audit(shared, tmp_path) == "settlement agrees"

@@ -15,6 +15,8 @@ class CongestionInstrument(Strategy):
     """Writes one or more of the first three methods."""
 
     known: ClassVar[dict[str, type[Any]]] = {}
+    redispatches: ClassVar[bool] = False
+    """Whether `manage` comes after the auction, so that what it buys of offers is traded, with a counter-order."""
 
     def network_tariff(self, timeline: Timeline, ptus: slice) -> Floats:
         """The charge on imports in EUR/MWh, asked at noon for tomorrow, which it fixes, and the day after."""

@@ -61,7 +61,7 @@ class Settlement:
 
     def _wholesale(self, ledger: Ledger, day: DayLog) -> None:
         steps = np.arange(day.steps)[:, None]
-        bought_eur = day.programme_kw[day.done] * MWH_PER_KW * day.day_ahead_eur_per_mwh[day.done, None]
+        bought_eur = day.day_ahead_kw * MWH_PER_KW * day.day_ahead_eur_per_mwh[day.done, None]
         ledger.book("day_ahead", self._brps, self.party["exchange"], bought_eur, steps)
         ledger.book("imbalance", self.party["tso"], self._brps, imbalance_eur(day, day.imbalance_kw.T).T, steps)
 

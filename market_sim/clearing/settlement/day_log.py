@@ -6,17 +6,19 @@ from agents.arrays import Floats
 from agents.assets.base import Today
 from agents.messages.market import ImbalancePrices, ImbalanceSignal
 from agents.world.timeline import PTU_H
+from market_sim.clearing.intraday.market import Trades
 from market_sim.clearing.settlement.parties import Parties
 
 
 class DayLog:
     """Arrays have one row per PTU. The first `steps` rows have happened."""
 
-    def __init__(self, parties: Parties, today: Today, network_eur_per_mwh: Floats) -> None:
+    def __init__(self, parties: Parties, today: Today, network_eur_per_mwh: Floats, trades: Trades | None) -> None:
         self.number, self.ptus, self.weather, self.steps = today.day, today.ptus, today.weather, 0
         self.day_ahead_eur_per_mwh, self.network_eur_per_mwh = today.day_ahead_eur_per_mwh, network_eur_per_mwh
         self.length = today.ptus.stop - today.ptus.start
         self.planned_kw = parties.physics.traded_kw.T
+        self.trades, self._brps = trades, parties.brps
         self.programme_kw = np.column_stack([brp.programme_kw for brp in parties.brps])
         self.net_kw = np.zeros_like(self.planned_kw)
         self.adjustment_kw = np.zeros_like(self.programme_kw)
@@ -32,6 +34,8 @@ class DayLog:
         """Returns the surplus of all BRPs together in kWh. The aFRR that was called adjusts their programmes."""
         step = self.steps
         self.net_kw[step] = net_kw
+        if self.trades is not None:
+            self.programme_kw[step] = [brp.programme_kw[step] for brp in self._brps]
         for column, moves in self._in_reserve:
             self.adjustment_kw[step, column] += moves.called_down_kw[step] - moves.called_up_kw[step]
         return float(self.programme_kw[step].sum() + self.adjustment_kw[step].sum() - net_kw.sum()) * PTU_H
@@ -52,6 +56,20 @@ class DayLog:
     @property
     def done(self) -> slice:
         return slice(0, self.steps)
+
+    @property
+    def day_ahead_kw(self) -> Floats:
+        """Per BRP: the part of its E-programme that it bought day-ahead."""
+        return self.programme_kw[self.done] - self.traded_kw.sum(axis=0)
+
+    @property
+    def traded_kw(self) -> Floats:
+        """(markets, PTUs so far, BRPs): the rest."""
+        return (
+            np.zeros((0, *self.programme_kw[self.done].shape))
+            if self.trades is None
+            else self.trades.volume_kw[:, self.done]
+        )
 
     @property
     def metered_kw(self) -> Floats:

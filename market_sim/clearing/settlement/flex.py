@@ -46,10 +46,11 @@ class FlexBooks:
     def book(self) -> list[Message]:
         """Returns what the parties are told of it."""
         self._settlements = self._settle_orders()
+        self._trades()
         for aggregator in self.parties.aggregators:
             settings, members = aggregator.settings, self.parties.members[aggregator.id]
             gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
-            gains_eur += self._congestion(aggregator) - self._recovery(aggregator)
+            gains_eur += self._congestion(aggregator) + self._intraday(aggregator) - self._recovery(aggregator)
             if settings.sharing == "equal":
                 gains_eur = np.full(len(members), gains_eur.mean())
             self.ledger.book("flex_share", self.party[aggregator.id], members, gains_eur * (1 - settings.kept_share))
@@ -63,6 +64,28 @@ class FlexBooks:
             for party, (kwh, eur) in self._balanced.items()
         ]
         return [*self._settlements.values(), *results]
+
+    def _trades(self) -> None:
+        if (trades := self.day.trades) is None:
+            return
+        done, exchange, brps = self.day.done, self.party["exchange"], [self.party[brp.id] for brp in self.parties.brps]
+        bought_mwh, price = self.day.traded_kw * MWH_PER_KW, trades.price_eur_per_mwh[:, done]
+        self.ledger.book(
+            "intraday", brps, exchange, (bought_mwh * price).sum(axis=0), np.arange(self.day.steps)[:, None]
+        )
+        gap_eur = (bought_mwh * (trades.counter_eur_per_mwh[:, done] - price)).sum()
+        self.ledger.book("redispatch", self.party["dso"], exchange, gap_eur)
+
+    def _intraday(self, aggregator: Aggregator) -> Floats | float:
+        """Buildings are billed at day-ahead prices, so they are first made whole for leaving their cheapest plan."""
+        if self.day.number not in aggregator.deals_eur:
+            return 0.0
+        cost_eur, gain_eur = aggregator.deals_eur[self.day.number] * (self.day.steps / self.day.length)
+        brp, own = next(brp for brp in self.parties.brps if brp.id == aggregator.brp), self.party[aggregator.id]
+        gain_eur = gain_eur * (1 - brp.settings.kept_share)
+        self.ledger.book("intraday_moves", self.party[brp.id], own, cost_eur.sum() + gain_eur.sum())
+        self.ledger.book("intraday_moves", own, self.parties.members[aggregator.id], cost_eur)
+        return gain_eur
 
     def _balancing(self, aggregator: Aggregator) -> Floats:
         moved_kw = balancing_kw(self.parties, aggregator, self.day)

@@ -37,6 +37,9 @@ CATEGORIES = {
     "flex_share": "An aggregator's gains, passed to its buildings",
     "grid_losses": "The feeder's losses, at the day-ahead price",
     "recovery": "The imbalance of making up for a move, passed from a BRP to the aggregator that sold the move",
+    "intraday": "Intraday trades, between a BRP and the exchange",
+    "intraday_moves": "What moves that were traded intraday cost a building at its tariff, and a share of their gain",
+    "redispatch": "The gap between a redispatch order and its counter-order",
 }
 _CODES = {name: code for code, name in enumerate(CATEGORIES)}
 

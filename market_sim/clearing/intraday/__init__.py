@@ -1,0 +1,1 @@
+"""The intraday auctions and continuous trading."""
