@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Floats, Ints
 from agents.lp.compiled import Arrays, Problem
+from agents.lp.highs import new_highs
 from agents.lp.linear import Linear, add_up
 from agents.lp.solver import DEVEX, ZERO, SolveError
 from agents.lp.statement import Numbers
@@ -70,8 +71,7 @@ class Joint:
         self._exclusive = np.zeros((0, 2), dtype=np.int64)
         self._cost, self._held = np.zeros((2, 0))
         self._is_still_feasible = False
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
+        self._highs = new_highs()
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
 
     def add(self, problem: Problem, numbers: Numbers, sized: Mapping[str, Linear] | None = None) -> Subproblem:

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.lp.compiled import Arrays, Problem
+from agents.lp.highs import new_highs
 from agents.lp.plain import write_lp
 from agents.lp.statement import Numbers
 from agents.lp.threads import out_of_turn
@@ -161,22 +162,21 @@ class Solver:
         return highs.getModelStatus() == _OPTIMAL
 
 
-def _new_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+def _devex_highs() -> highspy.Highs:
+    highs = new_highs()
     highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
     return highs
 
 
 def _highs() -> highspy.Highs:
     if not hasattr(_per_thread, "highs"):
-        _per_thread.highs = _new_highs()
+        _per_thread.highs = _devex_highs()
     return _per_thread.highs
 
 
 def _milp(problem: Problem, arrays: Arrays, pairs: np.ndarray, settings: SolverSettings) -> highspy.Highs:
     # A new instance, because HiGHS counts its time limit over all runs of one.
-    highs = _new_highs()
+    highs = _devex_highs()
     highs.setOptionValue("mip_rel_gap", settings.gap)
     highs.setOptionValue("time_limit", settings.time_limit_s)
     _load(highs, problem, arrays, integer=settings.exact)

@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 
 from agents.arrays import Bools, Floats, Ints
+from agents.lp.highs import new_highs
 from market_sim.clearing.day_ahead.book import Blocks, Book
 
 TOLERANCE_EUR = 1e-6
@@ -98,7 +99,7 @@ def _centre(volume_mwh: Floats, budget_eur: Floats, low: Floats, high: Floats) -
     """The point of `volume @ price <= budget` nearest to the middle of that region's bounding box."""
     count = len(low)
     columns = np.arange(count, dtype=np.int32)
-    solver = _solver()
+    solver = new_highs()
     solver.addVars(count, low, high)
     for row, budget in zip(volume_mwh, budget_eur, strict=True):
         solver.addRow(-np.inf, budget, count, columns, row)
@@ -125,7 +126,7 @@ class _WelfareSearch:
     def __init__(self, book: Book, blocks: Blocks) -> None:
         self._blocks = blocks
         self.work, self.exact = 0, True
-        self._solver = solver = _solver()
+        self._solver = solver = new_highs()
         solver.setOptionValue("mip_rel_gap", 0.0)
         solver.setOptionValue("mip_max_nodes", NODES_PER_ROUND)
         solver.setOptionValue("presolve", "off")
@@ -186,12 +187,6 @@ class _WelfareSearch:
 
     def _add_row(self, lower: float, upper: float, columns: Ints, values: Floats) -> None:
         self._solver.addRow(float(lower), float(upper), len(columns), columns.astype(np.int32), values)
-
-
-def _solver() -> highspy.Highs:
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    return solver
 
 
 def _solve(solver: highspy.Highs) -> Floats | None:

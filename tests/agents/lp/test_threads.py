@@ -1,7 +1,10 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import pytest
 
+from agents.lp.highs import new_highs
 from agents.lp.threads import SolverThreads, out_of_turn
 
 
@@ -39,3 +42,18 @@ def test_the_first_failing_task_is_reported_even_if_a_later_one_fails_sooner(thr
         threads.map(fail, range(10))
     assert begun == [0, 1]
     assert threads.map(str, [1, 2]) == ["1", "2"]
+
+
+@pytest.mark.parametrize(("callers_threads", "ours"), [(None, 1), (1, 1), (3, 0)])
+def test_highs_keeps_to_one_thread_unless_the_caller_has_started_a_pool(callers_threads, ours):
+    def solve():
+        if callers_threads:
+            theirs = highspy.Highs()
+            theirs.setOptionValue("threads", callers_threads)
+            theirs.run()
+        highs = new_highs()
+        highs.maximize(highs.addVariable(0, 5))
+        return highs.getOptions().threads, highs.getObjectiveValue()
+
+    with ThreadPoolExecutor(1) as fresh:
+        assert fresh.submit(solve).result() == (ours, 5)
