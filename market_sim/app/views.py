@@ -68,7 +68,7 @@ def feeder_view(live: LiveRun) -> list[Block]:
         voltage_pu=dict(zip(population.feeder.buses, grid.voltage_pu[step], strict=True)),
         net_kw={spec.id: kw for spec, kw in zip(population.specs, day.net_kw[step], strict=True)},
         usual_kw=day.planned_kw,
-    )
+    ).with_phases(grid.phases, step)
     power = {"Planned": day.planned_kw.sum(axis=1), "Metered": so_far(live, day.net_kw.sum(axis=1))}
     return [
         feeder_map(live.summary, moment, f"The feeder at {now(live):%H:%M}", height=340),

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +13,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 from numpy.typing import ArrayLike
 
 from grids import PHASES
+from grids.ac_result import PhaseResult
 from market_sim.report.blocks import Chart, Key, templates
 from market_sim.report.canvas import BLUE, GREY, WIDE_PX, colour_scale
 from market_sim.report.feeder_sketch import Link, Sketch
@@ -45,6 +46,17 @@ class Moment:
     """Like the next two, it is empty if the flow was balanced."""
     unbalance: Mapping[str, float] = field(default_factory=dict)
     phase_loading: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def with_phases(self, phases: PhaseResult | None, step: int) -> "Moment":
+        """Adds one step of a power flow whose buses and branches are in the same order."""
+        if phases is None:
+            return self
+        return replace(
+            self,
+            phase_voltage_pu=dict(zip(self.voltage_pu, phases.voltage_pu[step], strict=True)),
+            unbalance=dict(zip(self.voltage_pu, phases.unbalance[step], strict=True)),
+            phase_loading=dict(zip(self.loading, phases.loading[step], strict=True)),
+        )
 
     def voltages_pu(self, bus: str) -> Sequence[float]:
         return self.phase_voltage_pu.get(bus, [self.voltage_pu[bus]])

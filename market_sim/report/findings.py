@@ -135,6 +135,8 @@ def grid_answer(summary: Summary) -> str:
         f"{'inside' if _voltage_holds(kpis) else 'outside'} the band of "
         f"{grid['min_voltage_pu']:g} to {grid['max_voltage_pu']:g}."
     )
+    if (unbalance := kpis.get("max_unbalance")) is not None:
+        voltage += f" These are the worst of the three phases, and the highest voltage unbalance is {unbalance:.1%}."
     verdict = "The grid holds" if _voltage_holds(kpis) and not kpis["overload_ptus"] else "The grid does not hold"
     if not _voltage_holds(kpis) and not kpis["overload_ptus"]:
         return f"{verdict}: {voltage[0].lower()}{voltage[1:]} {loading[0].upper()}{loading[1:]}.{after}"

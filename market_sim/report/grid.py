@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from agents.world.timeline import PTU_H
+from grids import PHASES
 from market_sim.report import charts, findings
 from market_sim.report.blocks import Block, Chart, Table, table
 from market_sim.report.canvas import BLUE, GREY
@@ -85,15 +86,13 @@ def _groups(run: Run) -> list[Chart]:
 
 def worst_moment(run: Run) -> list[Chart | Table]:
     """The map, and the busiest branches if they have ratings. It reads one PTU of the large tables."""
-    summary, feeder = run.summary, local_table(run, "feeder", ["net_kw", "max_loading"])
+    summary = run.summary
     if not summary["feeder"]["branches"]:
         return []
-    is_rated = findings.is_rated(summary)
-    time = (feeder["max_loading"] if is_rated else feeder["net_kw"].abs()).idxmax()
-    moment = _moment(run, time.tz_convert("UTC"))
-    title = f"The feeder at its highest {'loading' if is_rated else 'power'}: {time:%a %d %b %Y, %H:%M}"
+    worst, time = _worst_time(run)
+    moment, title = _moment(run, time.tz_convert("UTC")), f"The feeder at its {worst}: {time:%a %d %b %Y, %H:%M}"
     blocks: list[Chart | Table] = [feeder_map(summary, moment, title, height=440)]
-    if is_rated:
+    if findings.is_rated(summary):
         blocks.append(
             table(_busiest(summary, moment), "The most loaded lines and transformers at that time", decimals=1)
         )
@@ -119,13 +118,36 @@ def congestion_map(run: Run) -> Chart:
     )
 
 
+def _worst_time(run: Run) -> tuple[str, Any]:
+    """By voltage if that is the tighter limit, and it is either broken or differs by phase."""
+    summary, grid = run.summary, run.summary["scenario"]["grid"]
+    feeder = local_table(run, "feeder", ["net_kw", "max_loading", "min_voltage_pu", "max_voltage_pu"])
+    middle_pu = (grid["min_voltage_pu"] + grid["max_voltage_pu"]) / 2
+    away_pu = {"lowest": middle_pu - feeder["min_voltage_pu"], "highest": feeder["max_voltage_pu"] - middle_pu}
+    side = max(away_pu, key=lambda side: away_pu[side].max())
+    strain = away_pu[side].max() / (grid["max_voltage_pu"] - middle_pu)
+    if strain > feeder["max_loading"].max() and (strain > 1 or summary["kpis"].get("max_unbalance") is not None):
+        return f"{side} voltage", away_pu[side].idxmax()
+    if findings.is_rated(summary):
+        return "highest loading", feeder["max_loading"].idxmax()
+    return "highest power", feeder["net_kw"].abs().idxmax()
+
+
 def _moment(run: Run, time: pd.Timestamp) -> Moment:
-    branches = run.table("branches", ["branch", "loading", "power_kw"], time=time).set_index("branch")
-    buses = run.table("buses", ["bus", "voltage_pu"], time=time).set_index("bus")
+    branches = run.table("branches", time=time).set_index("branch")
+    buses = run.table("buses", time=time).set_index("bus")
     meters = run.table("meters", ["building", "net_kwh"], time=time).set_index("building")
     columns = (branches["loading"], branches["power_kw"], buses["voltage_pu"], meters["net_kwh"] / PTU_H)
     loading, power_kw, voltage_pu, net_kw = (column.to_dict() for column in columns)
-    return Moment(loading, power_kw, voltage_pu, net_kw)
+    if "unbalance" not in buses:
+        return Moment(loading, power_kw, voltage_pu, net_kw)
+    by_phase = _by_phase(buses, "voltage_{}_pu"), buses["unbalance"].to_dict(), _by_phase(branches, "loading_{}")
+    return Moment(loading, power_kw, voltage_pu, net_kw, None, *by_phase)
+
+
+def _by_phase(rows: pd.DataFrame, column: str) -> dict[str, list[float]]:
+    values = rows[[column.format(phase.lower()) for phase in PHASES]].to_numpy().tolist()
+    return dict(zip(rows.index, values, strict=True))
 
 
 def _busiest(summary: dict[str, Any], moment: Moment) -> pd.DataFrame:
