@@ -8,6 +8,7 @@ from rich.text import Text
 
 from market_sim.cli._common import print_warnings
 from market_sim.report.assumptions import synthetic_data
+from market_sim.report.bills import members_answer
 from market_sim.report.findings import cost_answer, is_rated, verdict_answer
 from market_sim.report.money import COLUMN_OF
 from market_sim.results.run import Run
@@ -21,7 +22,7 @@ def print_closing(run: Run) -> None:
     scenario = summary["scenario"]
     console.print(f"\n{summary['name']}: {scenario['days']} days from {scenario['start']}", style="bold")
     console.print(verdict_answer(summary), style="bold green" if run.holds else "bold red", soft_wrap=True)
-    console.print(cost_answer(summary), soft_wrap=True)
+    console.print(f"{cost_answer(summary)} {members_answer(summary)}".strip(), soft_wrap=True)
     console.print(_money(run))
     loading = (
         "{overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}" if is_rated(summary) else "no ratings"

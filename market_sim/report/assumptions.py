@@ -7,6 +7,7 @@ from typing import Any
 
 from agents.strategy import name_of
 from market_sim.report.formats import counted, number
+from market_sim.report.tariffs import contract_words, left_out_of_bills, tariff_words
 from market_sim.report.words import CONTROLS, amount_words, capitalised, dotted_words, party_name, value_words
 
 Summary = Mapping[str, Any]
@@ -88,8 +89,7 @@ def assumptions(summary: Summary) -> dict[str, str]:
         "Tariff": _tariffs(scenario),
         "Balancing": _some([*map(_brp, scenario["brps"]), *map(_aggregator, scenario["aggregators"])], "\n"),
         "Grid": _grid(summary),
-        "Left out": "VAT, fixed connection fees, investment and maintenance. "
-        "Energy that is in storage at the end is given no value.",
+        "Left out": f"{_left_out(scenario)} Energy that is in storage at the end is given no value.",
         "Software": _software(summary),
     }
     return {topic: statement for topic, statement in topics.items() if statement}
@@ -103,7 +103,7 @@ def planning_assumptions(summary: Summary) -> dict[str, str]:
         "Foresight": "Full. A run, which acts on forecasts, achieves less.",
         "Buildings": _buildings(scenario),
         "Tariff": _tariffs(scenario),
-        "Left out": "Imbalance, price impact, VAT, fixed connection fees, investment and maintenance.",
+        "Left out": _left_out(scenario, "imbalance", "price impact"),
         "Software": _software(summary),
     }
 
@@ -242,7 +242,8 @@ def _building(entry: Summary) -> str:
     assets = ", ".join(_held_assets(entry["assets"])) or "no assets"
     parts = [
         f"{entry['id']}: {assets}" if entry["count"] == 1 else f"{entry['id']}, {entry['count']:,} buildings: {assets}",
-        f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] else "",
+        f"connection {entry['connection_kw']:,g} kW" if entry["connection_kw"] is not None else "",
+        *contract_words(entry, "export_kw"),
         f"sizes vary by up to {entry['spread']:.0%}" if entry["spread"] else "",
     ]
     return "; ".join(filter(None, parts)) + "."
@@ -279,26 +280,13 @@ def _held_assets(assets: list[Summary]) -> list[str]:
 
 def _tariffs(scenario: Summary) -> str:
     entries = [entry for entry in scenario["buildings"] if entry["count"]]
-    own = [f"{entry['id']}: {_tariff(entry['tariff'])}" for entry in entries if entry["tariff"]]
-    general = [_tariff(scenario["tariff"])] if len(own) < len(entries) else []
+    own = [f"{entry['id']}: {tariff_words(entry['tariff'])}" for entry in entries if entry["tariff"]]
+    general = [tariff_words(scenario["tariff"])] if len(own) < len(entries) else []
     return _some([*general, *own], "\n")
 
 
-def _tariff(tariff: Summary) -> str:
-    kinds = {"dynamic": "The day-ahead price", "fixed": "A fixed price", "day_night": "Day and night prices"}
-    terms = {
-        "price_eur_per_mwh": "energy {} EUR/MWh",
-        "night_eur_per_mwh": "at night {} EUR/MWh",
-        "supplier_margin_eur_per_mwh": "supplier's margin {} EUR/MWh",
-        "energy_tax_eur_per_mwh": "energy tax {} EUR/MWh",
-        "feed_in_fee_eur_per_mwh": "feed-in fee {} EUR/MWh",
-        "peak_eur_per_kw_month": "peak charge {} EUR/kW a month",
-        "gas_eur_per_mwh": "gas {} EUR/MWh",
-    }
-    parts = [words.format(f"{tariff[key]:,g}") for key, words in terms.items() if tariff[key]]
-    fixed = tariff["feed_in_eur_per_mwh"]
-    paid = f"{tariff['feed_in_fraction']:.0%} of the energy price" if fixed is None else f"{fixed:,g} EUR/MWh"
-    return "; ".join([kinds.get(tariff["type"], "A price for each hour"), *parts, f"exports earn {paid}"]) + "."
+def _left_out(scenario: Summary, *others: str) -> str:
+    return capitalised(f"{', '.join([*others, *left_out_of_bills(scenario), 'investment'])} and maintenance.")
 
 
 def _brp(brp: Summary) -> str:
@@ -314,6 +302,7 @@ def _aggregator(aggregator: Summary) -> str:
     limit_kw = aggregator["limit_kw"]
     traits = [
         f"group limit {limit_kw:,g} kW" if limit_kw is not None else "",
+        *contract_words(aggregator, "export_limit_kw"),
         "local market" if aggregator["kind"] == "local_market" else "",
         "balances for its own account" if name_of(aggregator["balancing"]) != "none" else "",
         "bids aFRR" if aggregator["afrr"] else "",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from market_sim.report import findings
 from market_sim.report.assumptions import assumptions, caveats, period
+from market_sim.report.bills import bill_blocks, member_blocks, members_answer
 from market_sim.report.formats import counted, number, percent
 from market_sim.report.grid import grid_blocks
 from market_sim.report.money import money_blocks
@@ -26,7 +27,7 @@ def run_page(run: Run) -> Page:
     times = local_table(run, "feeder", []).index
     page = Page(summary["name"], f"{_period(scenario, times)}. {scenario['description']}".strip())
     page.answer(findings.verdict_answer(summary), f"{findings.cost_answer(summary)} {findings.money_answer(summary)}")
-    page.answer(findings.grid_answer(summary), findings.comfort_answer(summary))
+    page.answer(members_answer(summary), findings.grid_answer(summary), findings.comfort_answer(summary))
     page.caveat(*caveats(summary))
     page.figures += findings.key_figures(summary)
     if len(breaches := findings.breach_table(summary.get("breaches", []), scenario["timezone"])):
@@ -35,6 +36,9 @@ def run_page(run: Run) -> Page:
         "Money",
         "These amounts changed hands. What flexibility is worth is their difference from a run without it.",
     ).add(*money_blocks(summary))
+    if members := member_blocks(summary):
+        page.section("Together or alone").add(*members)
+    page.section("Bills").add(*bill_blocks(summary))
     page.section("Grid").add(*grid_blocks(run))
     page.section("Prices").add(*price_blocks(run))
     _buildings(page.section("Buildings and energy"), run)

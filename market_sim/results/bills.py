@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.arrays import Floats
 from agents.billing.account import LINES, kind_of
-from agents.billing.rules import SMALL_CONNECTION_KW
+from agents.billing.rules import SMALL_CONNECTION_KW, BillRules
 from market_sim.clearing.settlement.customers import CustomerBills
 from market_sim.errors import InputError
 
@@ -51,7 +51,21 @@ def stored_bills(bills: CustomerBills, parties: Mapping[str, Any], wear_eur: Flo
         }
         for name, group in bills.groups.items()
     }
-    return {"format": FORMAT, "lines": by_building, "groups": groups, "members": _members(bills, parties, wear_eur)}
+    rules = {spec.id: own for spec in bills.specs if (own := _rules(spec.terms.rules))}
+    members = _members(bills, parties, wear_eur)
+    return {"format": FORMAT, "lines": by_building, "rules": rules, "groups": groups, "members": members}
+
+
+def _rules(rules: BillRules) -> dict[str, Any] | None:
+    """What followed from the connection's size, where that matters."""
+    if rules.tariff.dutch_year is None and not (rules.nets_tax or rules.network.sheet):
+        return None
+    return {
+        "connection": "small" if rules.is_small else "large",
+        "netting": rules.nets,
+        "storage_exemption": rules.exempts_storage,
+        "network_category": rules.network.category,
+    }
 
 
 def outgrown_connections(bills: CustomerBills) -> list[str]:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from market_sim.report.assumptions import period, synthetic_data
+from market_sim.report.bills import bills_side_by_side
 from market_sim.report.digest import Digest
 from market_sim.report.findings import breach_sentences, winner_and_loser
 from market_sim.report.formats import cell, euros
@@ -36,6 +37,9 @@ def compare_digest(study: Study) -> Digest:
     figures = kpis[["holds", *(name for name in _KPIS if name in kpis)]].rename(columns={"holds": "Holds", **_KPIS})
     shown = figures.map(lambda value: cell(value, 2 if abs(value) < 1000 else 0)).T.rename_axis("Figure")
     answers, tables = _verdicts(study), {"Side by side": shown.rename_axis(columns=None)}
+    if "bills" in study.tables and len(study["bills"]):
+        bills = bills_side_by_side(study["bills"]).map(lambda eur: cell(eur, 2))
+        tables["The buildings' bills together (EUR)"] = bills
     for run in kpis.index[1:]:
         saving_eur, gains = kpis.at[run, "own_saving_eur"], party_gains(study, run)
         answers.append(

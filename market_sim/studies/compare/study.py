@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from market_sim.errors import InputError
 from market_sim.model import MarketModel
+from market_sim.results.bills import bill_table
 from market_sim.results.outcome import Outcome
 from market_sim.results.run import Run, open_run
 from market_sim.results.study import Progress, Study, StudyFolder, Ticker
@@ -27,6 +28,7 @@ from market_sim.scenario.schema import Scenario
 Summary = dict[str, Any]
 BESIDE_MONEY = ["wear_eur", "stored_eur", "comfort_violation_kh", "ev_shortfall_kwh"]
 LISTED = 3
+TABLES = ("parties", "kpis", "bills")
 
 
 def compare(
@@ -39,11 +41,11 @@ def compare(
 ) -> Study:
     """Scenarios, runs or folders of runs, against the first. One alone is compared with rule-based control.
 
-    The tables are `parties` and `kpis`. `summary["differences"]` lists the inputs that the runs do not share.
+    The tables are `parties`, `kpis` and `bills`. `summary["differences"]` lists inputs that the runs do not share.
     """
     if not cases or workers < 1:
         raise InputError("a comparison needs at least one scenario or run, and at least one worker")
-    folder, loaded = StudyFolder(out, ("parties", "kpis"), overwrite, "compare"), [_load(case) for case in cases]
+    folder, loaded = StudyFolder(out, TABLES, overwrite, "compare"), [_load(case) for case in cases]
     if len(loaded) == 1:
         loaded = _with_and_without_control(loaded[0])
         names = names or [_control(_scenario(case)) for case in loaded]
@@ -55,7 +57,7 @@ def compare(
     ready = [case if isinstance(case, Run) else MarketModel(case, workers) for case in loaded]
     finished = [case if isinstance(case, Run) else _simulate(case, ticker) for case in ready]
     runs = {label: run.summary for label, run in zip(labels, finished, strict=True)}
-    tables = {"parties": _parties(runs), "kpis": _kpis(runs)}
+    tables = {"parties": _parties(runs), "kpis": _kpis(runs), "bills": _bills(runs)}
 
     def page(study: Study) -> str:
         # Imported here, since charts are slow to load and a study that is not saved needs none.
@@ -165,6 +167,11 @@ def _kpis(runs: Mapping[str, Summary]) -> pd.DataFrame:
     leading = {"run": list(runs), "holds": [not breaches_of(own) for own in runs.values()], "own_cost_eur": cost_eur}
     leading["own_saving_eur"] = (cost_eur - stored_eur)[0] - (cost_eur - stored_eur)
     return pd.concat([pd.DataFrame(leading), table.astype(float)], axis=1)
+
+
+def _bills(runs: Mapping[str, Summary]) -> pd.DataFrame:
+    bills = pd.concat({label: bill_table(summary) for label, summary in runs.items()}, names=["run"])
+    return bills.reset_index("run").reset_index(drop=True)
 
 
 def _values_stores(runs: Mapping[str, Summary]) -> bool:

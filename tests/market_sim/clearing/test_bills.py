@@ -1,11 +1,15 @@
 """Bills and group agreements in whole runs."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import market_sim as ms
+from agents.billing.account import Account, by_category
 from agents.billing.shapley import Coalitions
+from agents.world.timeline import Timeline
 
 RATES = {"contracted_eur_per_kw_year": 36.5, "peak_eur_per_kw_month": 3.0}
 """Over ten days of June, a contracted kW costs 1 EUR, and so does a kW of peak."""
@@ -150,3 +154,15 @@ def test_a_big_meter_on_a_connection_of_no_stated_size_is_pointed_out(park):
 def test_a_group_that_makes_no_sense_is_refused(park, values, cause):
     with pytest.raises(ms.InputError, match=cause):
         ms.load_scenario(park({}), values)
+
+
+def test_the_meters_of_a_run_of_the_first_release_get_the_bills_that_it_gave():
+    old = ms.open_run(Path(__file__).parents[2] / "released" / "format_1" / "run")
+    net_kw = old.meters.pivot(index="time", columns="building", values="net_kwh").to_numpy() * 4
+    day_ahead, timeline = old.prices.day_ahead_eur_per_mwh.to_numpy(), Timeline(old.scenario.start, old.scenario.days)
+    account = Account(old.scenario.sites()[0].terms.rules, timeline, 2)
+    lines = account.through_the_run(net_kw, 0 * net_kw, day_ahead, 0 * day_ahead).lines()
+    billed_eur = {category: eur for category, eur in by_category(lines).items() if eur.any()}
+    assert billed_eur.keys() == {"supply", "feed_in", "energy_tax"}
+    for category, eur in billed_eur.items():
+        assert -eur == pytest.approx(old.parties.loc[["home-1", "home-2"], f"{category}_eur"].to_numpy(), abs=1e-9)
