@@ -17,6 +17,7 @@ from market_sim.report.assumptions import asset_size
 from market_sim.report.blocks import Block, Text, table
 from market_sim.report.canvas import COLOURS, GREY
 from market_sim.report.formats import euros, number, words_and_unit
+from market_sim.report.words import CONTROLS, party_name
 
 CELSIUS = "\N{DEGREE SIGN}C"
 _TITLES = {"kWh": "Charge level", CELSIUS: "Temperatures in stores"}
@@ -69,9 +70,9 @@ def _units(live: LiveRun, building: int) -> list[_Unit]:
 
 def _introduction(live: LiveRun, name: str) -> Text:
     own, net_eur = live.summary["buildings"][name], live.summary["parties"][name]["net_eur"]
-    control = "follows simple rules" if own["control"] == "rule_based" else "follows a least-cost plan"
     return Text(
-        f"{name} is on bus {own['bus']}, with aggregator {own['aggregator']} and BRP {own['brp']}, and {control}. "
+        f"{name} is on bus {own['bus']}, with {party_name(own['aggregator'], 'aggregator')} and "
+        f"{party_name(own['brp'], 'brp')}, and {CONTROLS[own['control']]}. "
         f"So far it has imported {number(own['import_kwh'], 1)} kWh, exported {number(own['export_kwh'], 1)} kWh "
         f"and {'received' if net_eur > 0 else 'paid'} {euros(abs(net_eur))}."
     )

@@ -1,6 +1,5 @@
 """The settings that the app lets a user change, each as one or more dotted keys."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,16 +8,18 @@ from agents.assets.base import Asset
 from agents.brp.balancing import BalancingStrategy
 from agents.dso.instruments.base import CongestionInstrument
 from agents.strategy import name_of
+from market_sim.app.typed import number_text, typed_number, typed_whole_number
 from market_sim.errors import InputError
+from market_sim.report.words import CONTROLS, value_words
 from market_sim.scenario.buildings import BuildingSettings
 from market_sim.scenario.schema import Scenario
 
 MIXED = "mixed"
 MOST_BRP_LEVERS = 3
 _ASSET_LEVERS: tuple[tuple[str, str, str], ...] = (
-    ("Battery (kWh)", "battery", "capacity_kwh"),
-    ("Battery power (kW)", "battery", "power_kw"),
-    ("PV (kWp)", "pv", "peak_kw"),
+    ("Battery per building (kWh)", "battery", "capacity_kwh"),
+    ("Power of that battery (kW)", "battery", "power_kw"),
+    ("PV per building (kWp)", "pv", "peak_kw"),
     ("Battery share (%)", "battery", "share"),
     ("Heat pump share (%)", "heat_pump", "share"),
     ("EV share (%)", "ev", "share"),
@@ -50,7 +51,7 @@ class Lever:
         (value,) = distinct
         if value is None or self.kind in ("text", "whole"):
             return "" if value is None else str(value)
-        return f"{value * (100 if self.kind == 'percent' else 1):.10g}"
+        return number_text(value * (100 if self.kind == "percent" else 1))
 
     def changes(self, text: str) -> dict[str, Any]:
         """The keys to set for what the user typed. The scenario checks their range."""
@@ -62,13 +63,9 @@ class Lever:
             return None
         if self.kind == "text":
             return text
-        try:
-            value = int(text) if self.kind == "whole" else float(text.removesuffix("%" * (self.kind == "percent")))
-        except ValueError:
-            value = math.nan
-        if isinstance(value, float) and not math.isfinite(value):
-            wanted = "a whole number, such as 10" if self.kind == "whole" else "a number, such as 7.5"
-            raise InputError(f'write {wanted}, not "{text:.40}"')
+        if self.kind == "whole":
+            return typed_whole_number(text)
+        value = typed_number(text.removesuffix("%" * (self.kind == "percent")))
         if self.kind == "percent" and not 0 <= value <= 100:
             raise InputError(f"a share runs from 0 to 100, not {value:g}")
         return value / 100 if self.kind == "percent" else value
@@ -85,8 +82,10 @@ def building_levers(scenario: Scenario, kind: str | None) -> list[Lever]:
     connections = {f"buildings.{entry.id}.connection_kw": entry.connection_kw for entry in entries}
     owners = {entry.aggregator or scenario.aggregators[0].id for entry in entries}
     limits = {f"aggregators.{own.id}.limit_kw": own.limit_kw for own in scenario.aggregators if own.id in owners}
-    levers.append(Lever("Connection limit (kW)", connections, if_empty="no limit"))
-    levers.append(Lever("Group limit (kW)", limits, if_empty="no limit"))
+    levers.append(Lever("Limit of each connection (kW)", connections, if_empty="no limit"))
+    levers.append(
+        Lever("Limit of each group (kW)" if len(limits) > 1 else "Group limit (kW)", limits, if_empty="no limit")
+    )
     return [lever for lever in levers if lever.values]
 
 
@@ -97,6 +96,7 @@ def market_levers(scenario: Scenario) -> list[Lever]:
         groups = {f"Balancing: {brp.id}": {f"brps.{brp.id}.balancing": name_of(brp.balancing)} for brp in scenario.brps}
     instruments = tuple(CongestionInstrument.known)
     return [
+        Lever("Control", {"control": scenario.control}, "text", tuple(CONTROLS)),
         *(Lever(label, values, "text", tuple(BalancingStrategy.known)) for label, values in groups.items()),
         Lever("Congestion instrument", {"dso.congestion": name_of(scenario.dso.congestion)}, "text", instruments),
         Lever("Copies of the feeder", {"market.copies": scenario.market.copies}, "whole"),
@@ -110,7 +110,7 @@ def main_kind(scenario: Scenario) -> str | None:
 
 
 def _asset_lever(entries: Sequence[BuildingSettings], label: str, asset_type: str, key: str) -> Lever:
-    """A size is a building's total. An entry that lacks the asset counts as 0, and gets one if that needs no more."""
+    """A size is a building's total. Only an entry that is chosen by itself gets an asset that it lacks."""
     is_share, new = key == "share", _NEW_ASSETS.get((asset_type, key))
     held = {entry.id: [asset for asset in entry.assets if asset.type == asset_type] for entry in entries}
     values = {
@@ -119,7 +119,8 @@ def _asset_lever(entries: Sequence[BuildingSettings], label: str, asset_type: st
         for asset in assets
     }
     lacking = [entry for entry in entries if entry.count and not held[entry.id]]
-    if not new and not (is_share and values):
+    # For several entries at once, a size changes the assets that are there, and never hands one to every building.
+    if (not new or len(entries) > 1) and not (is_share and values):
         lacking = []
 
     def build(value: float) -> dict[str, Any]:
@@ -129,8 +130,8 @@ def _asset_lever(entries: Sequence[BuildingSettings], label: str, asset_type: st
             for asset in assets
         }
         for entry in lacking if value else []:
-            if new is None:
-                noun = asset_type.replace("_", " ")
+            if new is None or len(entries) > 1:
+                noun = value_words(asset_type)
                 raise InputError(f'"{entry.id}" has no {noun}. Give it one, or apply the levers to other buildings')
             given = [asset.model_dump(mode="json", exclude_unset=True) for asset in entry.assets]
             changes[f"buildings.{entry.id}.assets"] = [*given, {"type": asset_type, **new(value)}]

@@ -1,17 +1,16 @@
 """Serves the app from this process, so that ending the command ends the server."""
 
 import gc
-import ipaddress
 import os
 import socket
 import warnings
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable
 from typing import Any
-from urllib.parse import urlsplit
 
+from market_sim.app.guard import is_loopback, own_pages_only
+from market_sim.app.routes import PREFIX, file_routes
+from market_sim.app.workspace import Workspace
 from market_sim.errors import InputError
-from market_sim.scenario.loading import ScenarioLike
-from market_sim.scenario.presets import preset_files
 
 _SOLARA_SETTINGS = {
     "SOLARA_APP": "market_sim.app.page",
@@ -23,14 +22,12 @@ _SOLARA_SETTINGS = {
     "SOLARA_THEME_TITLE": "Market Sim",
     "SOLARA_KERNEL_CULL_TIMEOUT": "30m",
 }
-_first: dict[str, ScenarioLike] = {}
-Asgi = Callable[[Any, Any, Any], Awaitable[None]]
+_served: list[Workspace] = []
 
 
-def scenarios() -> tuple[Mapping[str, ScenarioLike], str]:
-    """What a tab can choose from, and the one it opens with."""
-    sources = {**preset_files(), **_first}
-    return sources, next(iter(_first or sources))
+def workspace() -> Workspace:
+    """Solara imports the page by its name, so the page asks for it here."""
+    return _served[-1]
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -41,16 +38,9 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}, port {port}: {cause}. Choose another --port or --host.") from None
 
 
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
-
-
-def serve(name: str, source: ScenarioLike, listener: socket.socket, on_ready: Callable[[], None]) -> None:
+def serve(shown: Workspace, host: str, listener: socket.socket, on_ready: Callable[[], None]) -> None:
     """Runs until the process is interrupted."""
-    _first[name] = source
+    _served.append(shown)
     # Solara reads its settings as it is imported.
     os.environ.update(_SOLARA_SETTINGS)
     warnings.filterwarnings("ignore", "Cookies with samesite=none")
@@ -66,29 +56,14 @@ def serve(name: str, source: ScenarioLike, listener: socket.socket, on_ready: Ca
                 gc.freeze()
                 on_ready()
 
-    guarded = own_pages_only(app, is_loopback(listener.getsockname()[0]))
-    Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1, lifespan="on")).run([listener])
+    files = file_routes(shown)
 
+    async def routed(scope: Any, receive: Any, send: Any) -> None:
+        await (files if scope.get("path", "").startswith(PREFIX) else app)(scope, receive, send)
 
-def own_pages_only(app: Asgi, on_loopback: bool) -> Asgi:
-    """A browser lets any site that it has open call this port. Such a call names a foreign origin or host."""
-
-    async def guarded(scope: Any, receive: Any, send: Any) -> None:
-        headers = {name: value.decode("latin-1") for name, value in scope.get("headers", ())}
-        if scope["type"] == "lifespan" or _is_own(headers.get(b"host", ""), headers.get(b"origin"), on_loopback):
-            await app(scope, receive, send)
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
-        else:
-            await send({"type": "http.response.start", "status": 403, "headers": [(b"content-type", b"text/plain")]})
-            await send({"type": "http.response.body", "body": b"Open the address that market-sim serve printed."})
-
-    return guarded
-
-
-def _is_own(host: str, origin: str | None, on_loopback: bool) -> bool:
+    machine = socket.gethostname().lower()
+    guarded = own_pages_only(routed, None if is_loopback(listener.getsockname()[0]) else {host.lower(), machine})
     try:
-        is_same_origin = origin is None or urlsplit(origin).netloc == host
-        return is_same_origin and (not on_loopback or is_loopback(urlsplit(f"//{host}").hostname))
-    except ValueError:
-        return False
+        Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1, lifespan="on")).run([listener])
+    finally:
+        shown.close()

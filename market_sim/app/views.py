@@ -1,5 +1,7 @@
 """The app's views of the feeder, the prices and the programmes, as blocks of a page."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -12,10 +14,12 @@ from market_sim.report.blocks import Block, Figure, Text, table
 from market_sim.report.canvas import BLUE, GREEN, GREY
 from market_sim.report.feeder_map import Moment, feeder_map
 from market_sim.report.formats import euros, number, percent
+from market_sim.report.grid import POWER_AXIS, limit_levels
 from market_sim.report.money import money_blocks
 from market_sim.report.prices import STATES
+from market_sim.report.words import party_name, value_words
+from market_sim.results.viewpoint import Viewpoint
 
-POWER_AXIS = "kW, import (+) or export (-)"
 MOST_BRP_CHARTS = 6
 PTU = pd.Timedelta(hours=PTU_H)
 
@@ -41,21 +45,23 @@ def so_far(live: LiveRun, values: Floats) -> Floats:
 
 
 def headline(live: LiveRun) -> list[Block]:
-    """The current PTU, above every view."""
+    """Above every view: the current PTU, or the whole run once it has finished."""
+    if not live.model.running:
+        return list(findings.key_figures(live.summary))
     day, grid, kpis = live.outcome.day, live.outcome.grid, live.summary["kpis"]
-    step = day.steps - 1
+    step, view = day.steps - 1, Viewpoint.of(live.summary)
     shortage, surplus = day.shortage_eur_per_mwh[step], day.surplus_eur_per_mwh[step]
     prices = " / ".join(dict.fromkeys(number(price, 2) for price in (shortage, surplus)))
     planned = f"planned {number(day.planned_kw[step].sum(), 1)} kW"
     figures: list[Block] = [
-        Figure("Feeder power", f"{number(day.net_kw[step].sum(), 1)} kW", planned),
+        Figure("Feeder power now", f"{number(day.net_kw[step].sum(), 1)} kW", planned),
         Figure("Day-ahead price", number(day.day_ahead_eur_per_mwh[step], 2), "EUR/MWh"),
         Figure("Imbalance price", prices, f"EUR/MWh, state {int(day.regulation_state[step])}"),
-        Figure("Cost so far", euros(kpis["cost_eur"]), "all parties on the feeder"),
+        Figure("Cost so far", euros(view.cost_eur(live.summary)), f"for {view.words}"),
     ]
     if findings.is_rated(live.summary):
-        loading, overload = grid.loading[step].max(), f"{number(kpis['overload_kwh'], 1)} kWh overload so far"
-        figures.insert(1, Figure("Highest loading", percent(loading), overload, "bad" if loading > 1 else "neutral"))
+        loading, highest = grid.loading[step].max(), f"highest so far {percent(kpis['max_loading'])}"
+        figures.insert(1, Figure("Loading now", percent(loading), highest, "bad" if loading > 1 else "neutral"))
     return figures
 
 
@@ -72,8 +78,8 @@ def feeder_view(live: LiveRun) -> list[Block]:
     power = {"Planned": day.planned_kw.sum(axis=1), "Metered": so_far(live, day.net_kw.sum(axis=1))}
     return [
         feeder_map(live.summary, moment, f"The feeder at {now(live):%H:%M}", height=340),
-        plan_chart(live, power, "Power of all buildings today"),
-        Text(f"{findings.grid_answer(live.summary)} {findings.comfort_answer(live.summary)}"),
+        plan_chart(live, power, "Power of all buildings today", levels=limit_levels(live.summary, pd.DataFrame(power))),
+        Text(f"{'The verdict so far. ' * live.model.running}{findings.verdict_answer(live.summary)}"),
     ]
 
 
@@ -100,7 +106,9 @@ def programmes_view(live: LiveRun) -> list[Block]:
         power = {"E-programme": day.programme_kw[:, column], "Metered": so_far(live, day.metered_kw[:, column])}
         if day.adjustment_kw[:, column].any():
             power["Programme with reserves"] = so_far(live, (day.programme_kw + day.adjustment_kw)[:, column])
-        blocks.append(plan_chart(live, power, f"BRP {brp.id}: programme against meter", wide=len(brps) == 1))
+        blocks.append(
+            plan_chart(live, power, f"{party_name(brp.id, 'brp')}: programme against meter", wide=len(brps) == 1)
+        )
     power_kw = {
         "Programme (kWh)": day.programme_kw[day.done],
         "Adjustment (kWh)": day.adjustment_kw[day.done],
@@ -109,7 +117,9 @@ def programmes_view(live: LiveRun) -> list[Block]:
         "Shortage (kWh)": np.maximum(-day.imbalance_kw, 0),
     }
     sums = {name: values.sum(axis=0) * PTU_H for name, values in power_kw.items()}
-    frame = pd.DataFrame({"BRP": [brp.id for brp in brps], "Balancing": [brp.strategy.type for brp in brps]} | sums)
+    frame = pd.DataFrame(
+        {"BRP": [brp.id for brp in brps], "Balancing": [value_words(brp.strategy.type) for brp in brps]} | sums
+    )
     note = "Imbalance is programme plus adjustment less metered. The adjustment is reserve that the TSO called."
     return [*blocks, table(frame, "Today so far", note, decimals=1)]
 
@@ -118,8 +128,9 @@ def money_view(live: LiveRun) -> list[Block]:
     return [Text(f"So far t{findings.money_answer(live.summary)[1:]}"), *money_blocks(live.summary)]
 
 
-def plan_chart(live: LiveRun, power_kw: dict[str, Floats], title: str, wide: bool = True, height: int = 250) -> Block:
+def plan_chart(live: LiveRun, power_kw: dict[str, Floats], title: str, **options: Any) -> Block:
     """The first series is the plan, and the second the outcome."""
     colours = dict(zip(power_kw, (GREY, BLUE, GREEN), strict=False))
     frame = pd.DataFrame(power_kw, live.times)
-    return charts.lines(frame, title, y=POWER_AXIS, steps=True, colours=colours, wide=wide, height=height)
+    options.setdefault("height", 250)
+    return charts.lines(frame, title, y=POWER_AXIS, steps=True, colours=colours, **options)

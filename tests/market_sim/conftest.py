@@ -91,8 +91,8 @@ def open_page(browser):
         route.abort()
 
     def open_at(url):
-        page = context.new_page()
-        page.route(lambda asked: not asked.startswith((url, "data:", "blob:")), block)
+        page, own = context.new_page(), url.partition("?")[0]
+        page.route(lambda asked: not asked.startswith((own, "data:", "blob:")), block)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(f"dialog {dialog.message}"), dialog.dismiss()))

@@ -1,24 +1,36 @@
-import asyncio
-
 import pandas as pd
 import pytest
 from markupsafe import Markup
 
 from agents.messages.market import ReserveBid
-from market_sim.app import levers, message_view, server, views
+from market_sim.app import levers, message_view, views
 from market_sim.app.building_view import building_view
 from market_sim.app.live_run import LiveRun
 from market_sim.app.session import Session
+from market_sim.app.workspace import Workspace
 from market_sim.errors import InputError
+from market_sim.report.assumptions import assumptions
 from market_sim.report.run_report import run_page
 from market_sim.runner import run
 from market_sim.scenario.loading import load_scenario
 from market_sim.scenario.presets import preset_files
 
+BATTERY, PV, CONNECTION = "Battery per building (kWh)", "PV per building (kWp)", "Limit of each connection (kW)"
+
 
 @pytest.fixture
-def session(quay):
-    return Session({"quay": quay, "gone": quay.with_name("gone.toml")}, "quay")
+def session(workspace):
+    return following(workspace)
+
+
+def following(workspace):
+    session = Session(workspace)
+    session.follow()
+    return session
+
+
+def pull(session, label, text, kind=None):
+    session.pull(all_levers(session.workspace.draft.scenario, kind)[label], text)
 
 
 def all_levers(scenario, kind=None):
@@ -74,68 +86,74 @@ def test_a_message_is_described_with_its_units():
 @pytest.mark.parametrize(
     ("label", "text", "cause"),
     [
-        ("Battery (kWh)", "7,5", "such as 7.5"),
-        ("Battery (kWh)", "nan", "write a number"),
-        ("Battery (kWh)", "", "write a number"),
+        (BATTERY, "7,500", "Write 7500 or 7.5"),
+        (BATTERY, "nan", "write a number"),
+        (BATTERY, "", "write a number"),
         ("Battery share (%)", "120", "from 0 to 100"),
-        ("Connection limit (kW)", "-1", "connection_kw"),
+        (CONNECTION, "-1", "than"),
         ("Copies of the feeder", "2.5", "whole number"),
-        ("Copies of the feeder", "-1", "copies"),
+        ("Copies of the feeder", "-1", "equal to 0"),
         ("First day", "25-03-2023", "year-month-day"),
-        ("Days", "9" * 400, "days"),
+        ("Days", "9" * 400, "write a number"),
     ],
 )
 def test_a_bad_lever_keeps_the_run(session, label, text, cause):
     before = session.live
-    session.pull(all_levers(session.scenario)[label], text)
-    assert session.problem.startswith(f"{label} was not changed")
-    assert cause in session.problem
-    assert session.problem.count("changed") == 1
+    with pytest.raises(InputError, match=cause):
+        pull(session, label, text)
     assert session.live is before
     assert session.running
-    assert not session.is_edited
+    assert session.workspace.chosen == "given quay"
 
 
 def test_levers_act_on_the_chosen_buildings(session):
-    session.pull(all_levers(session.scenario, "=1+1")["Connection limit (kW)"], " 17 ")
-    assert [entry.connection_kw for entry in session.scenario.buildings] == [None, 17, None]
-    everyone = all_levers(session.scenario)["Connection limit (kW)"]
+    pull(session, CONNECTION, " 17 ", "=1+1")
+    assert [entry.connection_kw for entry in session.workspace.draft.scenario.buildings] == [None, 17, None]
+    everyone = all_levers(session.workspace.draft.scenario)[CONNECTION]
     assert everyone.text == "mixed"
     session.pull(everyone, "")
-    assert [entry.connection_kw for entry in session.scenario.buildings] == [None] * 3
-    session.pull(all_levers(session.scenario)["Battery share (%)"], "0%")
+    assert [entry.connection_kw for entry in session.workspace.draft.scenario.buildings] == [None] * 3
+    pull(session, "Battery share (%)", "0%")
     assert not any(asset.type == "battery" for site in session.live.model.population.specs for asset in site.assets)
 
 
 def test_a_lever_adds_an_asset_that_the_buildings_lack(session):
-    name = session.scenario.buildings[2].id
-    for label, text in (("Battery (kWh)", "12"), ("PV (kWp)", "4"), ("EV share (%)", "100"), ("Battery (kWh)", "8")):
-        session.pull(all_levers(session.scenario, name)[label], text)
-    load, battery, pv, ev = session.scenario.buildings[2].assets
+    name = session.workspace.draft.scenario.buildings[2].id
+    for label, text in ((BATTERY, "12"), (PV, "4"), ("EV share (%)", "100"), (BATTERY, "8")):
+        pull(session, label, text, name)
+    load, battery, pv, ev = session.workspace.draft.scenario.buildings[2].assets
     assert (load.annual_kwh, battery.capacity_kwh, battery.power_kw, pv.peak_kw, ev.share) == (2000, 8, 6, 4, 1)
 
 
 def test_a_size_is_the_total_of_a_building_and_keeps_its_proportions():
     office = load_scenario("office")
-    lever = all_levers(office)["PV (kWp)"]
+    lever = all_levers(office)[PV]
     assert lever.text == "530"
     assert list(lever.changes("265").values()) == [25.6, 106.6, 20.8, 54.4, 57.6]
     bare = office.with_values(lever.changes("0"))
-    assert list(all_levers(bare)["PV (kWp)"].changes("100").values()) == [20] * 5
+    assert list(all_levers(bare)[PV].changes("100").values()) == [20] * 5
 
 
-def test_a_lever_for_all_buildings_leaves_none_out(session):
-    assert {all_levers(session.scenario)[label].text for label in ("Battery (kWh)", "Battery share (%)")} == {"mixed"}
-    session.pull(all_levers(session.scenario)["Battery share (%)"], "100")
-    assert "has no battery" in session.problem
-    session.pull(all_levers(session.scenario)["Battery (kWh)"], "20")
+def test_two_tabs_share_the_scenario_and_not_the_model(session):
+    other = following(session.workspace)
+    pull(session, "Congestion instrument", "curtailment")
+    other.follow()
+    session.step()
+    assert other.live.model.setup.model_dump() == session.live.model.setup.model_dump()
+    assert other.live.ptu == session.live.ptu - 1
+
+
+def test_a_size_for_all_buildings_hands_out_no_batteries(session):
+    with pytest.raises(InputError, match="has no battery"):
+        pull(session, "Battery share (%)", "100")
+    pull(session, BATTERY, "900,5")
     sites = session.live.model.population.specs
-    assert [asset.capacity_kwh for site in sites for asset in site.assets if asset.type == "battery"] == [20] * 3
+    assert [asset.capacity_kwh for site in sites for asset in site.assets if asset.type == "battery"] == [900.5]
 
 
-def test_the_heat_pump_share_swaps_boilers_and_a_home_shows_its_comfort_band():
-    session = Session({"few": load_scenario("district", {"days": 1, "buildings.home.count": 4})}, "few")
-    session.pull(all_levers(session.scenario, "home")["Heat pump share (%)"], "75")
+def test_the_heat_pump_share_swaps_boilers_and_a_home_shows_its_comfort_band(tmp_path):
+    session = following(Workspace(tmp_path, {"few": load_scenario("district", {"days": 1, "buildings.home.count": 4})}))
+    pull(session, "Heat pump share (%)", "75", "home")
     types = [asset.type for site in session.live.model.population.specs for asset in site.assets]
     assert (types.count("heat_pump"), types.count("gas_boiler")) == (3, 1)
     blocks = {getattr(block, "title", ""): block for block in building_view(session.live, "home-1")}
@@ -145,21 +163,32 @@ def test_the_heat_pump_share_swaps_boilers_and_a_home_shows_its_comfort_band():
 
 
 def test_a_scenario_that_cannot_be_opened_leaves_the_last_one(session):
-    session.choose("gone")
-    assert "no such file" in session.problem
-    assert session.chosen == "quay"
+    with pytest.raises(InputError, match="no such file"):
+        session.workspace.open("given gone")
+    assert session.workspace.chosen == "given quay"
 
 
-def test_a_run_that_fails_stops_with_the_cause_and_can_be_replaced(quay):
+@pytest.mark.parametrize(
+    ("control", "words"),
+    [("optimised", "plans and reacts"), ("follow_plan", "follows the day's plan"), ("rule_based", "simple rules")],
+)
+def test_the_building_view_and_the_report_name_the_control(quay, control, words):
+    live = LiveRun(load_scenario(quay, {"control": control}))
+    assert words in building_view(live, "=1+1")[0].text
+    assert words in assumptions(live.summary)["Control"]
+
+
+def test_a_run_that_fails_stops_with_the_cause_and_can_be_replaced(quay, tmp_path):
     ferry = {"type": "ev", "arrival_hour": 18, "departure_hour": 19, "power_kw": 9000, "capacity_kwh": 9000}
     heavy = load_scenario(quay, {"buildings.=1+1.assets": [ferry | {"session_kwh": 5000}]})
-    session = Session({"heavy": heavy, "quay": quay}, "heavy")
+    session = following(Workspace(tmp_path, {"heavy": heavy, "quay": quay}))
     session.stride = "Day"
     session.step()
     assert "cannot carry" in session.problem
     assert not session.running
-    session.choose("quay")
-    assert (session.running, session.problem, session.revivals) == (True, "", 1)
+    session.workspace.open("given quay")
+    session.follow()
+    assert (session.running, session.problem, session.revivals) == (True, "", 2)
 
 
 @pytest.mark.parametrize("preset", preset_files())
@@ -173,33 +202,3 @@ def test_every_view_lever_and_the_report_work_for_a_preset(preset):
     assert html.count("<svg") >= 9
     assert "nan" not in Markup(html).striptags().lower().split()
     assert "Unfinished: the first 1 quarter-hour of 1 day" in run_page(live.result()).html()
-
-
-def test_a_port_that_is_taken_is_bad_input():
-    with server.listen("127.0.0.1", 0) as taken, pytest.raises(InputError, match="another --port"):
-        server.listen("127.0.0.1", taken.getsockname()[1])
-
-
-@pytest.mark.parametrize(
-    ("kind", "headers", "on_loopback", "passes"),
-    [
-        ("http", {"host": "localhost:8765"}, True, True),
-        ("websocket", {"host": "[::1]:8765", "origin": "http://[::1]:8765"}, True, True),
-        ("websocket", {"host": "127.0.0.1:8765", "origin": "https://other.example"}, True, False),
-        ("http", {"host": "other.example:8765"}, True, False),
-        ("http", {"host": "[broken"}, True, False),
-        ("http", {"host": "office.example:8765"}, False, True),
-    ],
-)
-def test_only_the_apps_own_pages_reach_it(kind, headers, on_loopback, passes):
-    reached, sent = [], []
-
-    async def app(scope, receive, send):
-        reached.append(scope)
-
-    async def send(message):
-        sent.append(message)
-
-    scope = {"type": kind, "headers": [(name.encode(), value.encode()) for name, value in headers.items()]}
-    asyncio.run(server.own_pages_only(app, on_loopback)(scope, None, send))
-    assert (bool(reached), bool(sent)) == (passes, not passes)

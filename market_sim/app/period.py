@@ -1,0 +1,231 @@
+"""A finished run as charts over any stretch of it, with its limits drawn and its breaches marked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from agents.world.timeline import PTU_H
+from market_sim.report import charts, findings
+from market_sim.report.blocks import Block, table
+from market_sim.report.canvas import BLUE, GREY, INK
+from market_sim.report.grid import POWER_AXIS
+from market_sim.report.prices import PRICE_COLOURS, PRICES
+from market_sim.report.series import local_table
+from market_sim.report.words import party_name
+from market_sim.results.run import Run
+from market_sim.results.verdict import ROUNDING, Breach
+
+EVERYTHING = "all"
+FEWEST_PTUS = 4
+MOST_ROWS = 24
+MOST_LINES = 6
+PTU = pd.Timedelta(hours=PTU_H)
+CELSIUS = "\N{DEGREE SIGN}C"
+_POWER_COLOURS = {"Planned": GREY, "Metered": BLUE}
+
+
+@dataclass(frozen=True)
+class Window:
+    """A stretch of a run, in PTUs."""
+
+    first: int
+    count: int
+    whole: int
+
+    def around(self, middle: float, count: float) -> "Window":
+        count = min(max(round(count), FEWEST_PTUS), self.whole)
+        return Window(min(max(round(middle - count / 2), 0), self.whole - count), count, self.whole)
+
+    def resized(self, count: float) -> "Window":
+        return self.around(self.first + self.count / 2, count)
+
+    def moved(self, widths: int) -> "Window":
+        return self.around(self.first + self.count * (0.5 + widths), self.count)
+
+    def part(self, one: float, other: float) -> "Window":
+        """Between two parts of its width."""
+        one, other = np.clip([one, other], 0, 1)
+        return self.around(self.first + self.count * (one + other) / 2, self.count * abs(other - one))
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.count)
+
+
+@dataclass
+class Plot:
+    title: str
+    unit: str
+    frame: pd.DataFrame
+    colours: dict[str, str] = field(default_factory=dict)
+    limits: dict[str, pd.Series] = field(default_factory=dict)
+    broken: pd.Series | None = None
+
+    def limit(self, name: str, values: pd.Series, limit: float | pd.Series, is_upper: bool = True) -> None:
+        line = pd.Series(limit, self.frame.index, float).replace([np.inf, -np.inf], np.nan)
+        if line.notna().any():
+            is_over = (values - line) * (1 if is_upper else -1) > ROUNDING
+            self.limits[name], self.broken = line, is_over if self.broken is None else is_over | self.broken
+
+    def chart(self, window: Window) -> Block:
+        return charts.lines(
+            self.frame.assign(**self.limits).iloc[window.rows],
+            self.title,
+            y=self.unit,
+            steps=True,
+            dashed=list(self.limits),
+            colours=self.colours | dict.fromkeys(self.limits, INK),
+            marks={} if self.broken is None else {"Beyond the limit": self.broken.iloc[window.rows]},
+            height=230,
+        )
+
+
+class Period:
+    """A subject is everything, an aggregator or a building. The tables of the last one asked for are kept."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._summary = run, run.summary
+        self.times = local_table(run, "feeder", []).index
+        self.whole = Window(0, len(self.times), len(self.times))
+        self._kept: dict[str, list[Plot]] = {}
+
+    @cached_property
+    def subjects(self) -> dict[str, str]:
+        buildings = self._summary["buildings"]
+        groups = dict.fromkeys(own["aggregator"] for own in buildings.values())
+        return (
+            {EVERYTHING: "All buildings together"}
+            | {f"group {name}": party_name(name, "aggregator") for name in groups}
+            | {f"building {name}": name for name in buildings}
+        )
+
+    def subject_of(self, breach: Breach) -> str:
+        where = breach["where"]
+        if breach["what"] in ("transformer", "cable", "undervoltage", "overvoltage"):
+            return EVERYTHING
+        if breach["what"] == "group_limit":
+            return f"group {where}"
+        # An asset goes by the name of its building and its own.
+        owners = [name for name in self._summary["buildings"] if where == name or where.startswith(f"{name}/")]
+        return f"building {max(owners, key=len)}" if owners else EVERYTHING
+
+    def around(self, time: str) -> Window:
+        return self.whole.around(self.times.searchsorted(pd.Timestamp(time)) + 0.5, 24 / PTU_H)
+
+    def words(self, window: Window) -> str:
+        times = self.times[window.rows]
+        return f"{times[0]:%a %d %b %Y, %H:%M} to {times[-1] + PTU:%a %d %b %Y, %H:%M}"
+
+    def blocks(self, subject: str, window: Window) -> list[Block]:
+        if subject not in self._kept:
+            self._kept = {subject: [*self._plots(subject), self._prices()]}
+        plots = self._kept[subject]
+        drawn = [plot.chart(window) for plot in plots]
+        if window.count > MOST_ROWS:
+            return drawn
+        power = plots[0].frame.assign(**plots[0].limits).add_suffix(" (kW)")
+        values = power.join(plots[-1].frame.add_suffix(" (EUR/MWh)")).iloc[window.rows]
+        values.index = values.index.strftime("%H:%M").rename("From")
+        return [*drawn, table(values, "Each quarter-hour", decimals=1)]
+
+    def _plots(self, subject: str) -> Iterator[Plot]:
+        kind, _, name = subject.partition(" ")
+        if kind == "group":
+            yield self._group(name)
+        elif kind == "building":
+            yield self._building(name)
+            yield from self._assets(name)
+        else:
+            yield from self._everything()
+
+    def _everything(self) -> Iterator[Plot]:
+        feeder = local_table(
+            self._run, "feeder", ["planned_kw", "net_kw", "max_loading", "min_voltage_pu", "max_voltage_pu"]
+        )
+        groups = [name for name in self.subjects if name.startswith("group ")]
+        power = self._power("Power of all buildings together", feeder[["planned_kw", "net_kw"]])
+        if len(groups) == 1:
+            self._add_group_limits(power, groups[0].partition(" ")[2])
+        if len(self._summary["buildings"]) == 1:
+            self._add_connection(power, next(iter(self._summary["buildings"])))
+        yield power
+        if findings.is_rated(self._summary):
+            loading = 100 * feeder["max_loading"]
+            plot = Plot("Highest loading of a line or transformer", "% of rating", loading.to_frame("Loading"))
+            plot.limit("Rating", loading, 100)
+            yield plot
+        if self._summary["feeder"]["branches"]:
+            band, ends = self._summary["scenario"]["grid"], feeder[["min_voltage_pu", "max_voltage_pu"]]
+            plot = Plot("Voltage", "pu", ends.set_axis(["Lowest", "Highest"], axis=1))
+            plot.limit("Lower limit", feeder["min_voltage_pu"], band["min_voltage_pu"], is_upper=False)
+            plot.limit("Upper limit", feeder["max_voltage_pu"], band["max_voltage_pu"])
+            yield plot
+        if "assets" in self._run.table_names and "battery" in self._asset_types():
+            levels = self._rows("assets", ["level_kwh"], type="battery").groupby("time").sum()
+            yield Plot("Charge of all batteries", "kWh", levels.set_axis(["After the quarter-hour"], axis=1))
+
+    def _group(self, name: str) -> Plot:
+        rows = self._rows("aggregators", ["planned_kw", "net_kw"], aggregator=name)
+        plot = self._power(f"Power of {party_name(name, 'aggregator')}", rows)
+        self._add_group_limits(plot, name)
+        return plot
+
+    def _building(self, name: str) -> Plot:
+        plot = self._power(f"Power of {name}", self._rows("meters", ["planned_kwh", "net_kwh"], building=name) / PTU_H)
+        self._add_connection(plot, name)
+        return plot
+
+    def _add_group_limits(self, plot: Plot, name: str) -> None:
+        rows = self._rows("aggregators", None, aggregator=name)
+        _add_limits(plot, "Group limit", rows["limit_kw"], rows.get("export_limit_kw", rows["limit_kw"]))
+
+    def _add_connection(self, plot: Plot, name: str) -> None:
+        kind = self._summary["buildings"][name]["kind"]
+        entry = next(own for own in self._summary["scenario"]["buildings"] if own["id"] == kind)
+        import_kw = np.inf if entry["connection_kw"] is None else entry["connection_kw"]
+        export_kw = import_kw if entry.get("export_kw") is None else entry["export_kw"]
+        _add_limits(plot, "Connection limit", import_kw, export_kw)
+
+    def _assets(self, building: str) -> Iterator[Plot]:
+        rows = self._rows("assets", None, building=building) if "assets" in self._run.table_names else pd.DataFrame()
+        if rows.empty:
+            return
+        wide = rows.drop(columns=["building", "type"]).pivot(columns="asset").dropna(axis="columns", how="all")
+        power_kw = wide["electricity_kwh"] / PTU_H
+        yield Plot("Electricity per asset", "kW, taken (+) or given (-)", power_kw.loc[:, power_kw.any()])
+        if "level_kwh" in wide:
+            yield Plot("Charge level", "kWh", wide["level_kwh"])
+        for room in wide["comfort_min_c"].columns[:MOST_LINES] if "comfort_min_c" in wide else ():
+            indoors_c = wide["temperature_c"][room]
+            plot = Plot(f"Temperature of {room}", CELSIUS, indoors_c.to_frame("Indoors"))
+            plot.limit("Lowest wanted", indoors_c, wide["comfort_min_c"][room], is_upper=False)
+            plot.limit("Highest wanted", indoors_c, wide["comfort_max_c"][room])
+            yield plot
+
+    def _prices(self) -> Plot:
+        return Plot(
+            "Prices", "EUR/MWh", local_table(self._run, "prices", list(PRICES)).rename(columns=PRICES), PRICE_COLOURS
+        )
+
+    def _asset_types(self) -> set[str]:
+        entries = [entry for entry in self._summary["scenario"]["buildings"] if entry["count"]]
+        return {own["type"] for entry in entries for own in entry["assets"] if own["share"] * entry["count"] >= 0.5}
+
+    def _rows(self, name: str, columns: list[str] | None, **equal_to: str) -> pd.DataFrame:
+        rows = self._run.table(name, columns and ["time", *columns], **equal_to)
+        return rows.set_index("time").sort_index().tz_convert(self.times.tz)
+
+    @staticmethod
+    def _power(title: str, planned_and_metered_kw: pd.DataFrame) -> Plot:
+        return Plot(title, POWER_AXIS, planned_and_metered_kw.set_axis(list(_POWER_COLOURS), axis=1), _POWER_COLOURS)
+
+
+def _add_limits(plot: Plot, name: str, import_kw: float | pd.Series, export_kw: float | pd.Series) -> None:
+    """A limit on export is drawn only if the power comes halfway to it."""
+    metered_kw = plot.frame["Metered"]
+    plot.limit(name, metered_kw, import_kw)
+    if (metered_kw < -export_kw / 2).any():
+        plot.limit(f"{name} on export", metered_kw, -export_kw, is_upper=False)
