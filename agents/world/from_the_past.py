@@ -13,6 +13,8 @@ WEATHER_DAYS = 20
 DEMAND_RECENCY = 0.85
 """The weight of a like day against the next newer one."""
 OTHER_WEEKDAY_WEIGHT = 0.5
+METERS_AT_ONCE = 50
+"""A forecast makes ten copies of weeks of readings, which for a whole town would be most of a run's memory."""
 # For a first day with no prices before it: a night trough, a midday dip and two peaks.
 _TYPICAL_HOURS = [0, 4, 8, 13, 19, 24]
 _TYPICAL_EUR_PER_MWH = [85, 70, 110, 70, 130, 85]
@@ -86,14 +88,20 @@ def expected_demand(
     """
     shape, past_kw = past_kw.shape[:-1], past_kw.reshape(-1, past_kw.shape[-1])
     pattern = _Pattern(timeline, now, now - past_kw.shape[1], ptus)
+    drivers = None if weather is None else _drivers(*weather, pattern)
+    lead_h = (np.arange(ptus.start, ptus.stop) - now + 1) * PTU_H
+    parts = np.split(past_kw, range(METERS_AT_ONCE, len(past_kw), METERS_AT_ONCE))
+    return np.vstack([_expected_kw(own_kw, pattern, drivers, lead_h) for own_kw in parts]).reshape(*shape, -1)
+
+
+def _expected_kw(past_kw: Floats, pattern: "_Pattern", drivers: tuple[Floats, Floats] | None, lead_h: Floats) -> Floats:
     usual_kw, expected_kw = pattern.of(past_kw)
     error_kw = np.nan_to_num(past_kw - usual_kw)
-    if weather is not None:
-        seen, ahead = _drivers(*weather, pattern)
+    if drivers is not None:
+        seen, ahead = drivers
         # A ridge as heavy as a few days keeps chance out of the slopes.
         slopes = np.linalg.solve(seen @ seen.T + np.diag([1500, 2e6]), seen @ error_kw.T).T
         expected_kw, error_kw = expected_kw + slopes @ ahead, (error_kw - slopes @ seen) * ~np.isnan(past_kw)
-    lead_h = (np.arange(ptus.start, ptus.stop) - now + 1) * PTU_H
     for memory_h in (24.0, 1.5):
         # The smoothed error, and the part of it that showed again some time later.
         kept, lag = np.exp(-PTU_H / memory_h * 2), round(memory_h / PTU_H / 2)
@@ -103,7 +111,7 @@ def expected_demand(
         expected_kw = expected_kw + level_kw[:, -1:] * np.minimum(lasts * np.exp(0.5 - lead_h / memory_h), 1)
         error_kw = error_kw - level_kw * lasts
     lowest_kw = np.minimum(np.where(np.isnan(past_kw), 0, past_kw).min(axis=1, keepdims=True), 0) * 1.5
-    return np.maximum(expected_kw, lowest_kw).reshape(*shape, -1)
+    return np.maximum(expected_kw, lowest_kw)
 
 
 class _Pattern:
