@@ -57,6 +57,22 @@ def cli():
 
 
 @pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs `market-sim` in this process and an empty folder. Returns the exit status, the output and the errors."""
+    from market_sim.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["market-sim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
 def price_files(tmp_path):
     """Writes day-ahead and imbalance files from functions of UTC time, and returns the scenario's `[data]` table."""
 

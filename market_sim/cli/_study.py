@@ -10,6 +10,7 @@ from market_sim.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.console import Console
     from rich.table import Table
 
     from market_sim.report.digest import Digest
@@ -34,20 +35,24 @@ def number(option: str, text: str) -> float:
         raise InputError(f'{option}: "{text}" is not a number. Use a decimal point, and commas between items') from None
 
 
-def print_study(digest: "Digest", folder: Path | None) -> None:
+def wide_console() -> "Console":
+    """A cell that is cut in two misreads, so a table that cannot fit runs past the edge."""
     from rich.console import Console
 
-    # A cell that is cut in two misreads, so a table that cannot fit runs past the edge.
-    console = Console(highlight=False, markup=False, emoji=False, width=1000)
+    return Console(highlight=False, markup=False, emoji=False, width=1000)
+
+
+def print_study(digest: "Digest", folder: Path | None) -> None:
+    console = wide_console()
     console.print(f"\n{digest.title}, {digest.period}\n", style="bold", soft_wrap=True)
     console.print("\n".join([*digest.answers, ""]), soft_wrap=True)
     for title, frame in digest.tables.items():
-        console.print(title, _table(frame))
+        console.print(title, as_table(frame))
     lines = [*digest.caveats, f"Results: {folder}", f"Report:  {folder}/report.html"]
     console.print("\n".join(lines), soft_wrap=True)
 
 
-def _table(frame: "pd.DataFrame") -> "Table":
+def as_table(frame: "pd.DataFrame") -> "Table":
     from rich import box
     from rich.table import Table
     from rich.text import Text

@@ -28,6 +28,7 @@ def command(
     print(f"Assets: {', '.join(f'{count} {name}' for name, count in assets.items()) or 'none'}.")
     print(f"Feeder: {population.feeder.name}, {len(population.feeder.buses)} buses.")
     for name, source in setup.data:
-        print(f"{name}: {'synthetic' if source is None else ', '.join(map(str, source.file))}")
+        if source is not None or name != "meters":
+            print(f"{name}: {'synthetic' if source is None else ', '.join(map(str, source.file))}")
     for repair in model.inputs.repairs:
         print(f"Input: {repair}")

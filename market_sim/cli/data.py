@@ -3,35 +3,30 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from market_sim.cli import _reading as reading
 from market_sim.cli._common import print_warnings
 
 if TYPE_CHECKING:
     from market_sim.data import Kind, Series
 
 
-def _option(metavar: str, explanation: str) -> Any:
-    return typer.Option(metavar=metavar, help=explanation, show_default=False)
-
-
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One file, or several that form one series.")],
-    kind: Annotated[str, _option("day-ahead|imbalance|intraday|weather|load", "What the file holds.")],
+    kind: Annotated[str, reading.option("day-ahead|imbalance|intraday|weather|load", "What the file holds.")],
     csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
-    timezone: Annotated[str | None, _option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")] = None,
-    labels: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,
-    unit: Annotated[
-        str | None, _option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh, ct/kWh, m/s or km/h.")
-    ] = None,
-    cumulative: Annotated[bool | None, typer.Option(help="Whether values are register readings.")] = None,
-    date_order: Annotated[str | None, _option("day-first|month-first", "How to read 01/02/2024.")] = None,
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
-    column: Annotated[str | None, _option("NAME", "The price, meter or station to use.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook to use.")] = None,
-    fill_gaps: Annotated[str, _option("none|short|all", "Which gaps to fill. Default: short (2 hours).")] = "short",
+    timezone: reading.Timezone = None,
+    labels: reading.Labels = None,
+    unit: reading.Unit = None,
+    cumulative: reading.Cumulative = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    column: Annotated[str | None, reading.option("NAME", "The price, meter or station to use.")] = None,
+    sheet: reading.Sheet = None,
+    fill_gaps: reading.FillGaps = None,
 ) -> None:
     """Say what a price, weather or meter file holds, or print it as CSV."""
     from market_sim.data import read_series
@@ -48,7 +43,7 @@ def command(
             decimal=decimal,
             column=column,
             sheet=sheet,
-            fill_gaps=fill_gaps,
+            fill_gaps=fill_gaps or "short",
         )
     if csv:
         print("\n".join(_findings(series)), file=sys.stderr)

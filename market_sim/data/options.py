@@ -29,7 +29,7 @@ def advice(option: str, *choices: str) -> str:
             f"{flag} {each}" if re.fullmatch(r"[\w/.,+-]+", each) else f'{flag} "{each}"' for each in choices
         )
     whichever = ", whichever is true of the file," if len(choices) > 1 and option not in ("column", "sheet") else ""
-    return f"Set {option} = {values}{whichever} beside the file in the scenario (for market-sim data: {flags})."
+    return f"Set {option} = {values}{whichever} beside the file in the scenario (for market-sim data or new: {flags})."
 
 
 def refuse_unused(name: str, source: DataFile, used: set[str]) -> None:

@@ -113,6 +113,11 @@ class Series:
             raise ask(self.name, cause, "column", *self._offers[:3])
         return self
 
+    def whole_meters(self) -> list[str]:
+        """The columns that may each be all of a building's electricity, unlike those of its panels or one tariff."""
+        names = list(self._regular.values)
+        return [name for name in names if name in self._offers or len(names) == 1]
+
     def only(self, column: str) -> "Series":
         repairs = [repair for repair in self._regular.repairs if repair.column in (None, column)]
         regular = replace(self._regular, values={column: self._regular.values[column]}, repairs=repairs)

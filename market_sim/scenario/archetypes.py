@@ -15,7 +15,9 @@ from agents.assets.base import ASSET_TYPES, Asset
 from agents.world.randomness import stream
 from market_sim.scenario.keys import suggestion
 
-ArchetypeName = Literal["home", "houseboat", "small_office", "medium_office", "warehouse", "supermarket", "hospital"]
+ArchetypeName = Literal[
+    "home", "houseboat", "small_office", "medium_office", "warehouse", "supermarket", "hospital", "truck_yard"
+]
 OWN_SIZE = ("load", "pv", "wind", "battery", "ev")
 """Types whose size owes nothing to the building's. The rest grow together, so that a large house has a large boiler."""
 

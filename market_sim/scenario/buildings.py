@@ -21,6 +21,7 @@ from pydantic import (
 from agents.assets.base import ASSET_TYPES, ELECTRICITY, GAS, UNIT_TYPES, Asset, Phase, known_asset_type
 from agents.assets.electric.battery import Battery
 from agents.assets.electric.generator import Generator
+from agents.assets.electric.load import Load
 from agents.billing.rules import BillRules, Connection
 from agents.billing.settings import Tariff
 from agents.building.problem import BuildingSpec
@@ -29,11 +30,13 @@ from agents.flex.contracts import GridContract, GridRights
 from agents.flex.limits import UNLIMITED_KW
 from agents.plugins import load_plugins
 from agents.settings import Fraction, Id, Settings
+from agents.world.data_file import DataFile
 from agents.world.randomness import stream
 from market_sim.scenario.archetypes import OWN_SIZE, ArchetypeName, archetypes, asset_ids
 
 MAX_BUILDINGS = 100_000
 MAX_ASSETS = 500
+METER = "meter"
 OWNERS_ROUNDING = 0.0101
 """Three owners may hold 0.33 each."""
 
@@ -64,6 +67,7 @@ class Defaults(NamedTuple):
     tariff: Tariff
     objective: Objective
     emissions: Emissions
+    meters: DataFile | None
 
 
 class BuildingSettings(Settings):
@@ -74,7 +78,10 @@ class BuildingSettings(Settings):
     archetype: ArchetypeName | None = None
     """A ready-made set of assets, which those in `assets` change or add to."""
     count: Annotated[int, Field(ge=0, le=MAX_BUILDINGS)] = 1
-    """Number of copies. Each has its own random demand."""
+    """Number of copies. Each has its own random demand. With a list in `column`, by default one for each."""
+    column: Annotated[list[Id], Field(min_length=1)] | None = None
+    """Its column in `data.meters`, or a list that the copies take in turn. It becomes a load with the id `meter`,
+    which replaces an archetype's `load`."""
     aggregator: Id | None = None
     """May be left out if there is only one."""
     bus: Annotated[list[BusName], Field(min_length=1)] | None = None
@@ -103,7 +110,13 @@ class BuildingSettings(Settings):
     assets: Annotated[list[AnyAsset], Field(max_length=MAX_ASSETS)] = Field(default_factory=list, validate_default=True)
     """Written as `[[buildings.assets]]`."""
 
-    @field_validator("bus", "phase", mode="before")
+    @model_validator(mode="before")
+    @classmethod
+    def _one_for_each_column(cls, table: Any) -> Any:
+        columns = table.get("column") if isinstance(table, dict) else None
+        return {"count": len(columns), **table} if isinstance(columns, list) and len(columns) > 1 else table
+
+    @field_validator("bus", "column", "phase", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
         return value if value is None or isinstance(value, list) else [value]
@@ -121,7 +134,7 @@ class BuildingSettings(Settings):
     @classmethod
     def _named(cls, assets: list[Asset], info: ValidationInfo) -> list[Asset]:
         ids = asset_ids((asset.id, asset.type) for asset in assets)
-        refuse_repeats(ids, "assets")
+        refuse_repeats(ids + [METER] * bool(info.data.get("column")), "assets")
         named = [a.model_copy(update={"id": name, "type": a.type}) for a, name in zip(assets, ids, strict=True)]
         return archetypes()[name].in_order(named) if (name := info.data.get("archetype")) else named
 
@@ -180,6 +193,10 @@ class BuildingSettings(Settings):
                 raise ValueError(f'the tariff of "{self.id}": {error}') from None
             return Terms(rules, self.objective or defaults.objective, defaults.emissions)
 
+        copies = [
+            self._with_meter([self._sized(asset, seed, name) for asset in assets], index, defaults.meters)
+            for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
+        ]
         specs = [
             BuildingSpec(
                 id=name,
@@ -189,16 +206,24 @@ class BuildingSettings(Settings):
                 rule_based=control == "rule_based",
                 reacts=control == "optimised",
                 terms=terms(*_traits(assets)),
-                assets=tuple(self._sized(asset, seed, name) for asset in assets),
+                assets=tuple(assets),
                 kind=self.id,
                 owners=tuple(sorted(self.owners.items())),
                 phase=self.phase[index % len(self.phase)] if self.phase else None,
             )
-            for index, (name, assets) in enumerate(zip(self.names(), self._assets_per_copy(seed), strict=True))
+            for index, (name, assets) in enumerate(zip(self.names(), copies, strict=True))
         ]
         for spec in {tuple(asset.id for asset in spec.assets): spec for spec in specs}.values():
             _check(spec)
         return specs
+
+    def _with_meter(self, assets: list[Asset], index: int, meters: DataFile | None) -> list[Asset]:
+        if self.column is None:
+            return assets
+        if meters is None:
+            raise ValueError(f"buildings.{self.id}.column needs a file to take it from: set data.meters")
+        own = meters.model_copy(update={"column": self.column[index % len(self.column)]})
+        return [Load(id=METER, meter=own), *(asset for asset in assets if not (self.archetype and asset.id == "load"))]
 
     def _assets_per_copy(self, seed: int) -> list[list[Asset]]:
         """A larger share keeps the copies of a smaller one, so that scenarios stay comparable."""

@@ -48,6 +48,8 @@ class DataSettings(Settings):
     """Temperature, irradiance and wind."""
     weather_forecast: DataFile | None = None
     """Archived weather forecasts, each with the moment at which it was issued. They need the weather that followed."""
+    meters: DataFile | None = None
+    """A file with a column for each meter. A building names its own in `column`."""
 
     @model_validator(mode="after")
     def _prices_belong_together(self) -> Self:
@@ -167,7 +169,9 @@ class Scenario(Settings):
 
     def sites(self) -> list[BuildingSpec]:
         """Every building, in an order that does not depend on the file's."""
-        defaults = Defaults(self.aggregators[0].id, self.control, self.tariff, self.objective, self.emissions)
+        defaults = Defaults(
+            self.aggregators[0].id, self.control, self.tariff, self.objective, self.emissions, self.data.meters
+        )
         with_agreement = {own.id for own in self.aggregators if own.agreement is not None}
         entries = sorted(self.buildings, key=lambda building: building.id)
         specs = [own for entry in entries for own in entry.specs(self.seed, defaults, with_agreement)]

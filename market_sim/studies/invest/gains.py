@@ -32,7 +32,8 @@ _CATEGORIES = {
 SOURCE_OF = {category: source for source, categories in _CATEGORIES.items() for category in categories}
 FLEX_SHARE, SHARED_ASSET = "flex_share", "shared_asset"
 """What is passed on keeps the sources that it had."""
-_FLEXIBILITY = ("balancing", "reserves", "dso")
+_POOLED = ("intraday_moves", *_CATEGORIES["balancing"], *_CATEGORIES["reserves"], "congestion", "congestion_penalty")
+"""What an aggregator shares with its buildings."""
 Detail = Mapping[str, Any]
 Earned = dict[str, dict[str, float]]
 """By party and source."""
@@ -84,11 +85,9 @@ def _trace_flex_shares(detail: Detail, earned: Earned) -> None:
 
 
 def _flexibility_parts(by_category_eur: Mapping[str, float]) -> dict[str, float]:
-    pool_eur = dict.fromkeys(_FLEXIBILITY, 0.0)
-    for category, eur in by_category_eur.items():
-        # That payment reaches the members through their group's charges.
-        if SOURCE_OF.get(category) in pool_eur and category != "capacity_limitation":
-            pool_eur[SOURCE_OF[category]] += eur
+    pool_eur: dict[str, float] = defaultdict(float)
+    for category in _POOLED:
+        pool_eur[SOURCE_OF[category]] += by_category_eur.get(category, 0.0)
     total_eur = sum(pool_eur.values())
     return {source: eur / total_eur for source, eur in pool_eur.items()} if abs(total_eur) > 1e-6 else {"other": 1.0}
 

@@ -30,10 +30,11 @@ def copies_shared(base: Scenario, key: str) -> int | None:
 
 
 def _values(base: Scenario, key: str, low: float, high: float) -> list[float]:
-    if takes_whole_numbers(base, {}, key, low, high):
-        base.with_values({key: int(high)})
+    is_whole = takes_whole_numbers(base, {}, key, low, high)
+    for end in filter(None, (low, high)):
+        base.with_values({key: int(end) if is_whole else end})
+    if is_whole:
         return list(range(int(low), int(high) + 1))
-    base.with_values({key: high})
     if copies := copies_shared(base, key):
         return _between(low, high, [round(number / copies, 10) for number in range(copies + 1)])
     power = 10 ** math.floor(math.log10((high - low) / FEWEST_STEPS) + 1e-9)

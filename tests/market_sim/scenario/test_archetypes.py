@@ -66,7 +66,7 @@ def test_dotted_keys_change_add_drop_and_restore():
 
 def test_another_archetype_keeps_only_what_was_listed():
     other = street({"id": "pv", "peak_kw": 7}).with_values({"buildings.street.archetype": "warehouse"})
-    assert other.sites() == street({"id": "pv", "peak_kw": 7}, archetype="warehouse").sites()
+    assert assets_of(other) == assets_of(street({"id": "pv", "peak_kw": 7}, archetype="warehouse"))
 
 
 @pytest.mark.parametrize("name", ["home", "hospital"])
@@ -75,8 +75,8 @@ def test_a_saved_scenario_loads_back_to_the_same_buildings(tmp_path, name):
         BATTERY, {"id": "ev", "share": 0.5}, {"id": "pv", "type": "wind", "rated_kw": 2}, archetype=name, count=4
     )
     (tmp_path / "saved.toml").write_text(scenario.to_toml())
-    assert load_scenario(tmp_path / "saved.toml").sites() == scenario.sites()
-    assert load_scenario(scenario.model_dump(mode="json")).sites() == scenario.sites()
+    assert assets_of(load_scenario(tmp_path / "saved.toml")) == assets_of(scenario)
+    assert assets_of(load_scenario(scenario.model_dump(mode="json"))) == assets_of(scenario)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from datetime import date
 import pytest
 
 import market_sim as ms
-from market_sim.cli import main
 from market_sim.scenario.presets import preset_files
 
 TEXT = """\
@@ -26,20 +25,6 @@ type = "battery"
 capacity_kwh = 8.8
 power_kw = 5
 """
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Runs `market-sim` in this process and an empty folder. Returns the exit status, the output and the errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["market-sim", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
