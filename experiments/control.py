@@ -123,7 +123,8 @@ def main(arguments: list[str] | None = None) -> pd.DataFrame:
     table["of_the_gap_percent"] = 100 * (table.rule - table.optimised) / (table.rule - table.hindsight)
     print(f"Bill plus wear in EUR, {days} days from {start}")
     print(table.round(1).to_string())
-    print("kWh over the park's limit:", {name: round(run.kpis["over_limit_kwh"], 1) for name, run in runs.items()})
+    kpis = pd.DataFrame({name: run.kpis for name, run in runs.items()})
+    print(kpis.loc[["over_limit_kwh", "imbalance_kwh", "imbalance_net_eur"]].astype(float).round(1).to_string())
     print("Errors of the noon forecast, % of the mean", forecast_errors_percent(runs["rule"]).round(1), sep="\n")
     return table
 
