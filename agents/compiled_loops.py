@@ -19,4 +19,4 @@ def compiled(loop: Loop) -> Loop:
 
 def compiled_step(step: Loop) -> Loop:
     """For what only compiled loops call. It is kept on disk as a part of those."""
-    return cast(Loop, numba.njit(step))
+    return cast(Loop, numba.njit(step, error_model="numpy", forceinline=True))

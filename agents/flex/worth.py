@@ -127,7 +127,9 @@ def _options(
     for count in range(3):
         found[1, count] = _after_eur(found[0, count], level_kwh, unit, costs)
     count, spacing_kwh = 3, (unit[4] - unit[3]) / (LEVELS - 1)
-    for index in range(LEVELS if spacing_kwh > 0 else 1):
+    lowest_kwh = level_kwh + least_kw * PTU_H * (unit[0] if least_kw > 0 else 1 / unit[1])
+    first = max(int((lowest_kwh - unit[3]) / spacing_kwh), 0) if spacing_kwh > 1e-9 else 0
+    for index in range(first, LEVELS if spacing_kwh > 0 else 1):
         power_kw = _power_kw(unit[3] + index * spacing_kwh - level_kwh, unit)
         if power_kw >= most_kw:
             break
@@ -161,6 +163,90 @@ def _best(
     return best_kw, best_eur
 
 
+@compiled_step
+def _is_convex(tariff: _Tariff, unit: _Unit, costs: NDArray[np.float32]) -> bool:
+    """Whether each further kW costs at least as much as the one before, at the meter and in the store."""
+    if not (0 <= tariff[1] <= tariff[0] and tariff[3] <= 0 <= tariff[4] and tariff[5] >= 0):
+        return False
+    rounding_eur = 1e-6 * (abs(costs[0]) + abs(costs[LEVELS - 1]))
+    for index in range(1, LEVELS - 1):
+        if costs[index - 1] + costs[index + 1] < 2 * costs[index] - rounding_eur:
+            return False
+    return bool(costs[LEVELS - 1] <= costs[LEVELS - 2])
+
+
+@compiled_step
+def _best_at(eur_per_kwh: float, found: Floats, count: int) -> tuple[float, float]:
+    """The best power if the meter had this one price, and what follows from it."""
+    best, best_eur = 0, np.inf
+    for index in range(count):
+        cost_eur = found[1, index] + eur_per_kwh * PTU_H * found[0, index]
+        if cost_eur < best_eur:
+            best, best_eur = index, cost_eur
+    return found[0, best], found[1, best]
+
+
+@compiled_step
+def _mean_convex_eur(
+    level_kwh: float,
+    outcomes_kw: Floats,
+    share: float,
+    tariff: _Tariff,
+    unit: _Unit,
+    costs: NDArray[np.float32],
+    found: Floats,
+    count: int,
+) -> float:
+    """The mean of `_best` without a search for each outcome: it is one price's best power, or meets a price step."""
+    buying, selling, total_eur = _best_at(tariff[0], found, count), _best_at(tariff[1], found, count), 0.0
+    for outcome in range(len(outcomes_kw)):
+        rest_kw = outcomes_kw[outcome] * share
+        step_kw, (power_kw, after_eur) = 0.0, buying if rest_kw + buying[0] >= 0 else selling
+        if rest_kw + power_kw > tariff[4] and rest_kw + buying[0] >= 0:
+            step_kw, (power_kw, after_eur) = tariff[4], _best_at(tariff[0] + tariff[5], found, count)
+            is_on_step = rest_kw + power_kw < step_kw
+        elif rest_kw + power_kw < tariff[3]:
+            step_kw, (power_kw, after_eur) = tariff[3], _best_at(0.0, found, count)
+            is_on_step = rest_kw + power_kw > step_kw
+        else:
+            is_on_step = rest_kw + buying[0] < 0 < rest_kw + selling[0]
+        if is_on_step:
+            power_kw, after_eur = step_kw - rest_kw, _after_eur(step_kw - rest_kw, level_kwh, unit, costs)
+        total_eur += after_eur + _billed_eur_per_h(rest_kw + power_kw, tariff) * PTU_H
+    return total_eur / len(outcomes_kw)
+
+
+@compiled_step
+def _expect(
+    storage: StoreLimits,
+    row: int,
+    step: int,
+    outcomes_kw: Floats,
+    prices: Floats,
+    costs: NDArray[np.float32],
+    levels_kwh: Floats,
+    found: Floats,
+    expected: Floats,
+) -> None:
+    """Fills `expected` with the cost of this PTU and all later ones, for each level at its start."""
+    unit, share = _unit(storage, row, step), storage.share[row]
+    charge_kw, discharge_kw = storage.charge_kw[row, step], storage.discharge_kw[row, step]
+    tariff, distinct_kw = _tariff(prices, share), outcomes_kw[:1] if outcomes_kw[0] == outcomes_kw[-1] else outcomes_kw
+    is_convex = _is_convex(tariff, unit, costs)
+    for index in range(LEVELS):
+        level_kwh = levels_kwh[index]
+        most_kw = min(max(_power_kw(unit[4] - level_kwh, unit), -discharge_kw), charge_kw)
+        least_kw = min(max(_power_kw(unit[3] - level_kwh, unit), -discharge_kw), most_kw)
+        count = _options(level_kwh, least_kw, most_kw, unit, costs, found)
+        if is_convex:
+            expected[index] = _mean_convex_eur(level_kwh, distinct_kw, share, tariff, unit, costs, found, count)
+        else:
+            total_eur = 0.0
+            for outcome in range(len(distinct_kw)):
+                total_eur += _best(level_kwh, distinct_kw[outcome] * share, tariff, unit, costs, found, count)[1]
+            expected[index] = total_eur / len(distinct_kw)
+
+
 @compiled
 def look_back(
     rows: Ints,
@@ -176,28 +262,19 @@ def look_back(
     `rest_kw` is (buildings, PTUs, outcomes), and `prices` (buildings, PTUs, the fields of `MeterPrices`).
     """
     storage = StoreLimits(*stores)
-    found, expected = np.empty((2, LEVELS + 3)), np.empty(LEVELS)
+    found, expected, levels_kwh = np.empty((2, LEVELS + 3)), np.empty(LEVELS), np.empty(LEVELS)
     for row in rows:
-        own, share, last = building[row], storage.share[row], storage.steps[row] - 1
+        own, last = building[row], storage.steps[row] - 1
         for step in range(last, first - 1, -1):
             lowest_kwh, highest_kwh = storage.lowest_kwh[row, step], storage.highest_kwh[row, step]
             for index in range(LEVELS):
-                level_kwh = lowest_kwh + (highest_kwh - lowest_kwh) * index / (LEVELS - 1)
-                if step == last:
-                    expected[index] = -level_kwh * storage.closing_eur_per_kwh[row]
-                else:
-                    unit, later, outcomes = _unit(storage, row, step + 1), costs[row, step + 1], rest_kw[own, step + 1]
-                    tariff, discharge_kw = _tariff(prices[own, step + 1], share), storage.discharge_kw[row, step + 1]
-                    most_kw = storage.charge_kw[row, step + 1]
-                    most_kw = min(max(_power_kw(unit[4] - level_kwh, unit), -discharge_kw), most_kw)
-                    least_kw = min(max(_power_kw(unit[3] - level_kwh, unit), -discharge_kw), most_kw)
-                    count = _options(level_kwh, least_kw, most_kw, unit, later, found)
-                    distinct = 1 if outcomes[0] == outcomes[-1] else len(outcomes)
-                    total_eur = 0.0
-                    for outcome in range(distinct):
-                        total_eur += _best(level_kwh, outcomes[outcome] * share, tariff, unit, later, found, count)[1]
-                    expected[index] = total_eur / distinct
-                missing_kwh = max(storage.wished_kwh[row, step] - level_kwh, 0.0)
+                levels_kwh[index] = lowest_kwh + (highest_kwh - lowest_kwh) * index / (LEVELS - 1)
+                expected[index] = -levels_kwh[index] * storage.closing_eur_per_kwh[row]
+            if step < last:
+                outcomes_kw, meter, later = rest_kw[own, step + 1], prices[own, step + 1], costs[row, step + 1]
+                _expect(storage, row, step + 1, outcomes_kw, meter, later, levels_kwh, found, expected)
+            for index in range(LEVELS):
+                missing_kwh = max(storage.wished_kwh[row, step] - levels_kwh[index], 0.0)
                 expected[index] += missing_kwh * storage.wish_eur_per_kwh[row, step]
             # Only differences count, and small numbers keep their precision.
             for index in range(LEVELS):
