@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from agents.arrays import Floats, Ints
+from agents.compiled_loops import compiled
 from agents.lp.linear import Linear
 from agents.lp.statement import Numbers, Parts, Statement, Vector, terms
 
@@ -110,9 +111,7 @@ class Problem:
 
     def evaluate(self, arrays: Arrays, values: Floats) -> Floats:
         """All outputs, end to end."""
-        out = self._outputs
-        weights = out.coefficient * arrays.slots[out.slot] * np.append(values, 1.0)[out.column]
-        return np.asarray(np.bincount(out.row, weights, self._output_count), dtype=float)
+        return self._outputs_at(slice(0, self._output_count), arrays, values, values)
 
     def expression(self, name: str, arrays: Arrays, first_column: int) -> Linear:
         """An output, in a larger problem where this one's columns start at `first_column`."""
@@ -133,14 +132,13 @@ class Problem:
 
     def span(self, name: str, arrays: Arrays) -> tuple[Floats, Floats]:
         """The lowest and highest value that the variables' own bounds allow an output."""
-        out, place = self._outputs, self.outputs[name]
-        own = slice(*np.searchsorted(out.row, [place.start, place.stop]))
-        factor = out.coefficient[own] * arrays.slots[out.slot[own]]
-        lower, upper = (np.append(bound, 1.0)[out.column[own]] for bound in (arrays.lower, arrays.upper))
-        lowest, highest = np.where(factor > 0, lower, upper), np.where(factor > 0, upper, lower)
-        row, count = out.row[own] - place.start, place.stop - place.start
-        low, high = (np.bincount(row, factor * np.where(factor == 0, 0, end), count) for end in (lowest, highest))
-        return np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+        place, lower, upper = self.outputs[name], arrays.lower, arrays.upper
+        return self._outputs_at(place, arrays, lower, upper), self._outputs_at(place, arrays, upper, lower)
+
+    def _outputs_at(self, place: slice, arrays: Arrays, where_added: Floats, where_taken: Floats) -> Floats:
+        out = self._outputs
+        own_terms = out.row, out.column, out.slot, out.coefficient
+        return _add_terms(*own_terms, place.start, place.stop, arrays.slots, where_added, where_taken)
 
     def _meanings(self, parts: Parts, names: list[str]) -> dict[str | None, tuple[int, int]]:
         """The (column, slot) that each PuLP variable stands for."""
@@ -200,6 +198,29 @@ class Problem:
         self.row_index = (cells % height).astype(np.int32)
         self.column_start = np.searchsorted(cells // height, np.arange(self.column_count + 1)).astype(np.int32)
         return right, self._by_slot(cell, rows.slot[~fixed], rows.coefficient[~fixed], len(cells))
+
+
+@compiled
+def _add_terms(
+    row: Ints,
+    column: Ints,
+    slot: Ints,
+    coefficient: Floats,
+    first: int,
+    stop: int,
+    slots: Floats,
+    where_added: Floats,
+    where_taken: Floats,
+) -> Floats:
+    """The sums of the rows from `first` to `stop`. A column has one value where it adds, and one where it takes."""
+    sums = np.zeros(stop - first)
+    for term in range(np.searchsorted(row, first), np.searchsorted(row, stop)):
+        factor, own = coefficient[term] * slots[slot[term]], column[term]
+        if own == len(where_added):
+            sums[row[term] - first] += factor
+        elif factor != 0:
+            sums[row[term] - first] += factor * (where_added[own] if factor > 0 else where_taken[own])
+    return sums
 
 
 _cache: OrderedDict[Hashable, Problem] = OrderedDict()

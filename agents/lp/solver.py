@@ -18,10 +18,16 @@ from agents.settings import Fraction, Positive, Settings
 
 ZERO = 1e-6
 DEVEX = 1
+_WARM_OPTIONS = {
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "simplex_iteration_limit": 20_000,
+}
+"""From a good basis, scaling and perturbing cost more than they save. A solve that stalls is done again cold."""
+_per_thread = threading.local()
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _STATUSES = [highspy.HighsBasisStatus(code) for code in range(5)]
-_per_thread = threading.local()
 
 
 class SolverSettings(Settings):
@@ -66,7 +72,7 @@ class Solution:
 
 
 class Solver:
-    """One agent's solves of one problem. The live HiGHS instance belongs to the thread."""
+    """One agent's solves of one problem. The live HiGHS instances belong to the thread."""
 
     persistent = ("saved_basis", "seconds", "solves", "time_limit_hits")
 
@@ -79,9 +85,8 @@ class Solver:
     def solve(self, problem: Problem, numbers: Numbers, when: object = "") -> Solution:
         """`when` names the day in the error if there is no solution."""
         arrays = problem.fill(numbers)
-        highs = _highs()
         self.solves += 1
-        values = self._relaxed(highs, problem, arrays)
+        highs, values = self._relaxed(problem, arrays)
         if values is not None:
             closed = None if self.settings.exact else self._close_clashes(highs, problem, values)
             highs, values = self._with_binaries(highs, problem, arrays, values) if closed is None else (highs, closed)
@@ -109,20 +114,20 @@ class Solver:
             self._basis.valid, self._basis.alien = True, False
             self._basis_shape = (len(saved[0]), len(saved[1]))
 
-    def _relaxed(self, highs: highspy.Highs, problem: Problem, arrays: Arrays) -> Floats | None:
-        shape = (problem.column_count, problem.row_count)
-        _load(highs, problem, arrays)
-        warm = self._basis is not None and self._basis_shape == shape
-        if warm:
-            highs.setBasis(self._basis)  # type: ignore[arg-type]
-        solved = self._run(highs)
-        if warm and not solved:
+    def _relaxed(self, problem: Problem, arrays: Arrays) -> tuple[highspy.Highs, Floats | None]:
+        shape, solved = (problem.column_count, problem.row_count), False
+        if self._basis is not None and self._basis_shape == shape:
+            highs = _highs(is_warm=True)
             _load(highs, problem, arrays)
+            highs.setBasis(self._basis)
             solved = self._run(highs)
         if not solved:
-            return None
+            highs = _highs(is_warm=False)
+            _load(highs, problem, arrays)
+            if not self._run(highs):
+                return highs, None
         self._basis, self._basis_shape = highs.getBasis(), shape
-        return _values(highs)
+        return highs, _values(highs)
 
     def _close_clashes(self, highs: highspy.Highs, problem: Problem, values: Floats) -> Floats | None:
         first, second = problem.exclusive.T
@@ -162,23 +167,22 @@ class Solver:
         return highs.getModelStatus() == _OPTIMAL
 
 
-def _devex_highs() -> highspy.Highs:
+def _devex_highs(**options: float) -> highspy.Highs:
     highs = new_highs()
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+    for name, value in {"simplex_dual_edge_weight_strategy": DEVEX, **options}.items():
+        highs.setOptionValue(name, value)
     return highs
 
 
-def _highs() -> highspy.Highs:
+def _highs(is_warm: bool) -> highspy.Highs:
     if not hasattr(_per_thread, "highs"):
-        _per_thread.highs = _devex_highs()
-    return _per_thread.highs
+        _per_thread.highs = {False: _devex_highs(), True: _devex_highs(**_WARM_OPTIONS)}
+    return _per_thread.highs[is_warm]
 
 
 def _milp(problem: Problem, arrays: Arrays, pairs: np.ndarray, settings: SolverSettings) -> highspy.Highs:
     # A new instance, because HiGHS counts its time limit over all runs of one.
-    highs = _devex_highs()
-    highs.setOptionValue("mip_rel_gap", settings.gap)
-    highs.setOptionValue("time_limit", settings.time_limit_s)
+    highs = _devex_highs(mip_rel_gap=settings.gap, time_limit=settings.time_limit_s)
     _load(highs, problem, arrays, integer=settings.exact)
     for binary, (first, second) in enumerate(pairs.tolist(), start=problem.column_count):
         highs.addVar(0, 1)

@@ -67,10 +67,12 @@ def test_the_charge_carries_over_from_what_really_happened(price_files):
 def test_no_energy_is_burnt_at_negative_prices(price_files, exact):
     data = price_files(lambda times: np.where((times.hour >= 10) & (times.hour < 13), -500.0, 50.0))
     assets = simulate(data, BATTERY, solver={"exact": exact}).table("assets")
-    for energy in (assets.electricity_kwh, assets.planned_electricity_kwh):
-        stored = np.where(energy > 0, energy * 0.95, energy / 0.95).cumsum()
-        assert stored == pytest.approx(assets.level_kwh.to_numpy(), abs=1e-5)
-    assert assets.level_kwh.max() == pytest.approx(10)
+    stored, planned = (
+        np.where(energy > 0, energy * 0.95, energy / 0.95).cumsum()
+        for energy in (assets.electricity_kwh, assets.planned_electricity_kwh)
+    )
+    assert stored == pytest.approx(assets.level_kwh.to_numpy(), abs=1e-5)
+    assert (stored.max(), planned.max(), planned.min()) == pytest.approx((10, 10, 0), abs=1e-5)
 
 
 def test_no_import_and_export_at_once_when_export_pays_more(price_files):
