@@ -89,7 +89,10 @@ class ControlRoom:
         self._for_sale, self._shifts_energy = self._balances & flex.on_offer, flex.shifts_energy
         if self._is_bound[step]:
             binding, spares_comfort = self._binding.at(step), flex.rank < COMFORT
-            self._pool.hold(binding, self._holds & spares_comfort, self._day_ahead[step])
+            if binding.violated(self._pool.terminal_kw):
+                # First inside its ranges, since relief for a transformer could otherwise overload a cable.
+                for bounds in (binding.sparing(self._inside, self._pool.terminal_kw), binding):
+                    self._pool.hold(bounds, self._holds & spares_comfort, self._day_ahead[step])
             if self._has_own_limit and not spares_comfort.all():
                 # An order can be missed at a price, and the group's own limit, which is the last row, cannot.
                 own = Limits(self._own_weights, binding.lower_kw[-1:], binding.upper_kw[-1:])

@@ -38,6 +38,12 @@ class Limits:
     def at(self, step: int) -> "Limits":
         return Limits(self.weights, self.lower_kw[:, step], self.upper_kw[:, step])
 
+    def sparing(self, other: "Limits", net_kw: Floats) -> "Limits":
+        """These limits, and `other` on the same rows as far as `net_kw` keeps it."""
+        flow_kw = self.weights @ net_kw
+        lower_kw = np.clip(np.minimum(other.lower_kw, flow_kw), self.lower_kw, self.upper_kw)
+        return Limits(self.weights, lower_kw, np.clip(np.maximum(other.upper_kw, flow_kw), lower_kw, self.upper_kw))
+
     def headroom_kw(self, net_kw: Floats, direction: float) -> Floats:
         """How far each flow can move. Negative is a violation."""
         flow_kw = self.weights @ net_kw

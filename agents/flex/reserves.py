@@ -16,7 +16,7 @@ CAR_SHIFT_PTUS = 49
 PEAK_SHIFT_PTUS = 3
 """A peak that was seen may come this much earlier or later, as a window."""
 USUAL_EFFICIENCY = 0.95
-ROWS_AT_ONCE = 500
+ROWS_AT_ONCE = 150
 
 
 @dataclass(frozen=True)
@@ -109,12 +109,15 @@ def shared_allowance(needs: Needs, limits: Limits, caution: float | None, so_far
     if not len(rows):
         return so_far
     own = np.array([getattr(so_far, field.name) for field in fields(so_far)])
+    # In any other layout, each product with some rows would copy the whole of an array.
+    needs = Needs(*(np.ascontiguousarray(getattr(needs, field.name)) for field in fields(needs)))
+    strength_kwh, cars_kw = needs.strength_kwh[:, 0].copy(), needs.cars_kw.copy()
     for some in np.split(rows, range(ROWS_AT_ONCE, len(rows), ROWS_AT_ONCE)):
         weights = limits.weights if len(some) == len(limits.weights) else limits.weights[some]
         together = needs.behind(weights)
         whole = own_allowance(together, limits.lower_kw[some], limits.upper_kw[some], caution)
         by_limit = np.array([*(getattr(whole, field.name) for field in fields(whole)[:-1]), together.cars_kw])
-        _share_out(weights.positive.rows, by_limit, needs.strength_kwh[:, 0].copy(), needs.cars_kw.copy(), own)
+        _share_out(weights.positive.rows, by_limit, strength_kwh, cars_kw, own)
     return Allowance(*own)
 
 

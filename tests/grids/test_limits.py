@@ -1,11 +1,13 @@
+import re
 import tracemalloc
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import agents.dso.congestion_points
 from agents.dso.congestion_points import CongestionPoints
-from grids import AcPowerFlow, Branch, Bus, Connections, Feeder, GridLimits, GridRules, bundled_feeder
+from grids import AcPowerFlow, Branch, Bus, Connections, Feeder, GridLimits, GridRules, LinDistFlow, bundled_feeder
 
 RULES = GridRules(0.9, 1.1, power_factor=1.0, background_load=0.0)
 PER_PHASE = GridRules(0.9, 1.1, power_factor=1.0, background_load=0.0, per_phase=True)
@@ -104,3 +106,23 @@ def test_limits_per_phase_hold_chargers_that_the_balanced_model_lets_through():
     assert all(name.startswith("undervoltage") and name.endswith("phase B") for name in rows.names)
     most = linprog(-np.ones(len(homes)), rows.weights, rows.upper_kw, bounds=(0, 3.7))
     assert 0.9 < lowest_pu(most.x[None]) < 0.905
+
+
+@pytest.mark.parametrize("per_phase", [False, True])
+def test_a_voltage_that_is_steered_within_its_area_still_counts_every_home(per_phase, random_town, monkeypatch):
+    monkeypatch.setattr(agents.dso.congestion_points, "MOST_STEERED_BUSES", 4)
+    rng = np.random.default_rng(0)
+    feeder = random_town(rng)
+    buses = np.flatnonzero(feeder.voltage_kv < 1)
+    phases, rules = rng.choice(list("ABC"), len(buses)).tolist(), GridRules(0.98, 1.1, 1.0, 0.0, per_phase)
+    points, seen = CongestionPoints(feeder, rules, 0.0, buses, phases, np.full(len(buses), 60.0)), set()
+    assert len(points.limits.weights.value) < len(points.in_full().weights.value)
+    for net_kw in rng.uniform(-60, 60, (20, len(buses))):
+        loads_kw = Connections.at(buses, phases).per_phase(net_kw[None], len(feeder.buses))
+        loads_kw = loads_kw if per_phase else loads_kw.sum(axis=2)
+        voltage_pu = LinDistFlow(feeder).voltages_pu(loads_kw, 0 * loads_kw)[0]
+        for name, room_kw in zip(points.names, points.on_terminals(net_kw).room_kw(net_kw)[1], strict=True):
+            if found := re.fullmatch(r"undervoltage at (.*?)(?:, phase (.))?", name):
+                own_pu = voltage_pu[feeder.bus_index(found[1])]
+                seen.add((bool(room_kw < 0), bool((own_pu["ABC".index(found[2])] if per_phase else own_pu) < 0.98)))
+    assert seen == {(True, True), (False, False)}
