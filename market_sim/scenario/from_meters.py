@@ -112,7 +112,7 @@ def _ids(columns: Sequence[str]) -> list[str]:
     """Names that need no quotes in a dotted key."""
     ids: list[str] = []
     for column in columns:
-        plain = unicodedata.normalize("NFKD", column).encode("ascii", "ignore").decode().lower()
+        plain = unicodedata.normalize("NFKD", column.removesuffix("_kw")).encode("ascii", "ignore").decode().lower()
         stem = "-".join(re.findall(r"[a-z0-9]+", plain))[:_LONGEST_ID] or "building"
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         ids.append(next(name for name in names if name not in _TAKEN and name not in ids))

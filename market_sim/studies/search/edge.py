@@ -64,7 +64,7 @@ class Edge:
         if self._screens:
             self._breaking |= zip(positions, self._judge.screen(cases), strict=True)
         else:
-            self._judge.run(cases)
+            self._judge.decide(cases)
 
     def _whole(self, position: int) -> bool | None:
         return self._judge.holds(self._line[position])

@@ -16,6 +16,8 @@ WEEK_DAYS = 7
 LEAD_IN_DAYS = 2
 """A week's first days are not judged, since stores and cars start them from a state that the run made up."""
 WEEKS_AT_A_TIME = 3
+DAYS_PER_HARD_WEEK = 56
+"""A shorter period gets fewer weeks, or screening would save nothing."""
 AS_UNCOMFORTABLE = 1.1
 
 
@@ -55,6 +57,11 @@ class Judge:
         self._run([{**case, "seed": seed} for case, own in pairs for seed in own])
         self.cases += [case for number, case in enumerate(cases) if case not in [*self.cases, *cases[:number]]]
 
+    def decide(self, cases: Sequence[Values]) -> None:
+        """For the whole period. One seed can show that a case breaks, so the others wait for the first."""
+        self.run(cases, [self.seeds[:1]] * len(cases))
+        self.run([case for case in cases if self.holds(case) is None])
+
     def records(self, case: Values) -> dict[int, Record]:
         """By seed: its runs of the whole period so far."""
         return {seed: own for seed in self.seeds if (own := self.trials.known({**case, "seed": seed})) is not None}
@@ -86,17 +93,15 @@ class Judge:
         return next((own["error"] for own in self.records(case).values() if own["error"]), None)
 
     def screen(self, cases: Sequence[Values]) -> list[list[int]]:
-        """For each case, the seeds with which it breaks in the weeks."""
+        """For each case, seeds with which it breaks in the weeks."""
         self.has_screened |= bool(cases)
-        self._run([self._in_week(case, seed, day) for case in cases for seed in self.seeds for day in self.weeks])
-        return [
-            [
-                seed
-                for seed in self.seeds
-                if any(self._counted(self._in_week(case, seed, day), LEAD_IN_DAYS * (day > 0)) for day in self.weeks)
-            ]
-            for case in cases
-        ]
+        breaking: list[list[int]] = [[] for _ in cases]
+        for seeds in (self.seeds[:1], self.seeds[1:]):
+            undecided = [(case, found) for case, found in zip(cases, breaking, strict=True) if not found]
+            self._run([self._in_week(case, seed, day) for case, _ in undecided for seed in seeds for day in self.weeks])
+            for case, found in undecided:
+                found += [seed for seed in seeds if self._breaks_in_weeks(case, seed)]
+        return breaking
 
     def learn_from(self, case: Values) -> None:
         """Adds the weeks in which this case was broken most, or came closest to a limit."""
@@ -111,13 +116,16 @@ class Judge:
         ]
         use = np.max([own["use"] for own in details], axis=0)
         hardest = [np.argsort(-own, kind="stable")[: np.count_nonzero(own)].tolist() for own in (*amounts, use)]
-        days, most = [own[0] for own in hardest if own] + hardest[0][1:WEEK_DAYS], len(self.weeks) + WEEKS_AT_A_TIME
-        for day in days:
+        most = len(self.weeks) + min(max(self._base.days // DAYS_PER_HARD_WEEK, 1), WEEKS_AT_A_TIME)
+        for day in [own[0] for own in hardest if own] + hardest[0][1:WEEK_DAYS]:
             if len(self.weeks) < most and not any(self._is_judged(day, first) for first in self.weeks):
                 self.weeks.append(max(min(day + 2 - WEEK_DAYS, self._base.days - WEEK_DAYS), 0))
 
     def week_dates(self) -> list[str]:
         return [str(self._base.start + timedelta(day)) for day in sorted(self.weeks)]
+
+    def _breaks_in_weeks(self, case: Values, seed: int) -> bool:
+        return any(self._counted(self._in_week(case, seed, day), LEAD_IN_DAYS * (day > 0)) for day in self.weeks)
 
     def _is_judged(self, day: int, first: int) -> bool:
         return first + LEAD_IN_DAYS * (first > 0) <= day < first + WEEK_DAYS
