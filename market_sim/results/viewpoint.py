@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from market_sim.results.bills import bills_in
 from market_sim.scenario.point_of_view import DEFAULT_VIEW, GROUPS
 
 Summary = Mapping[str, Any]
@@ -34,11 +35,15 @@ class Viewpoint:
         ]
 
     def cost_eur(self, summary: Summary) -> float:
-        """What they paid less what they received, plus the wear of their batteries."""
-        return sum(
-            summary["buildings"].get(party, {}).get("wear_eur", 0.0) - summary["parties"][party]["net_eur"]
-            for party in self.parties(summary)
-        )
+        """What they paid less what they received, plus the wear of their batteries and of their part in shared ones."""
+        members = bills_in(summary)["members"]
+        shared = {entry["id"] for entry in summary["scenario"]["buildings"] if entry.get("owners")}
+        wear_eur = {
+            party: own.get("wear_eur", 0.0) + members.get(party, {}).get("shared_wear_eur", 0.0)
+            for party, own in summary["buildings"].items()
+            if own.get("kind") not in shared
+        }
+        return sum(wear_eur.get(party, 0.0) - summary["parties"][party]["net_eur"] for party in self.parties(summary))
 
     def stored_eur(self, summary: Summary) -> float:
         """The worth of what their stores and cars hold more than at the start."""

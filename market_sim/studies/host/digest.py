@@ -14,6 +14,7 @@ from market_sim.results.study import Study
 from market_sim.studies.search.record import kinds_in_words, search_caveats
 
 WAYS, REINFORCING = "The most that holds", "What simple rules would need instead"
+NARROWLY = 1.02
 
 
 def host_digest(study: Study) -> Digest:
@@ -25,6 +26,7 @@ def host_digest(study: Study) -> Digest:
     caveats = search_caveats(summary)
     if summary["set_aside"] and not summary["ignore"]:
         caveats[0] += " The same buildings have that too with no limits at all."
+    caveats += _narrow_misses(study)
     return Digest(f"Hosting capacity: {summary['name']}", period(summary["scenario"]), answers, tables, caveats)
 
 
@@ -70,6 +72,17 @@ def _way(study: Study, name: str, found: Mapping[str, Any]) -> str:
     if smaller := found["smaller_that_break"]:
         words += f" Less is not always safer: at {amount(study, smaller[0])} it does not hold."
     return words
+
+
+def _narrow_misses(study: Study) -> list[str]:
+    """A DSO plans on a linear model, so its instrument can miss a rating by the losses alone."""
+    cases, margin = study["cases"], study.summary["scenario"]["dso"]["margin"]
+    steered = cases[(cases["dso_paid_eur_per_year"] >= 0.005) & cases["max_loading"].between(1, NARROWLY, "right")]
+    return [
+        f"{name}: at {amount(study, own[key_of(study)].min())} a rating is passed by under {NARROWLY - 1:.0%}. "
+        f"A dso.margin above {margin:g} may make that hold."
+        for name, own in steered.groupby("way", sort=False)
+    ]
 
 
 def _reinforcing(study: Study) -> list[str]:

@@ -14,8 +14,10 @@ _PASSIVE = ("none", "flex_market")
 _ON_RULES = {"control": "rule_based", "buildings.*.control": None, "aggregators.*.fcr_kw": None, "dso": None}
 _NO_LIMITS = {
     "grid": None,
-    **{f"buildings.*.{key}": None for key in ("bus", "connection_kw", "export_kw", "limits")},
-    **{f"aggregators.*.{key}": None for key in ("kind", "limit_kw", "export_limit_kw", "limits")},
+    # Network charges need the size of a connection, and rules do not look at prices.
+    "tariff": {"gas_eur_per_mwh": 100},
+    **{f"buildings.*.{key}": None for key in ("bus", "connection_kw", "export_kw", "limits", "phase", "tariff")},
+    **{f"aggregators.*.{key}": None for key in ("kind", "limit_kw", "export_limit_kw", "limits", "agreement")},
 }
 NOT_THE_FEEDERS_DOING = Excuse(("too_cold", "too_warm", "refrigeration", "heat_demand"), _ON_RULES | _NO_LIMITS)
 """Discomfort that the same buildings have with no limits at all, such as a warm day in a home without cooling."""

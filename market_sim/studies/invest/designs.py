@@ -122,7 +122,11 @@ class Design:
             )
             for own in self.purchases
         ]
-        return returns(purchases, self.saving_eur_per_year * saving, self._rate + rate)
+        return returns(purchases, self.saving_if(saving), self._rate + rate)
+
+    def saving_if(self, factor: float) -> float:
+        """A factor below 1 is always for the worse, also where the saving is negative."""
+        return self.saving_eur_per_year + (factor - 1) * abs(self.saving_eur_per_year)
 
     def under(self, values: Values) -> "Design":
         """The same design in another world, such as one with other prices."""

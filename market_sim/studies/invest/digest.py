@@ -109,7 +109,7 @@ def _holding(study: Study) -> str:
         )
         lasting = [kind for kind in NEEDS if all(kind in own.split(", ") for own in cases["breaches"])]
         flags = " ".join(f"--ignore {kind}" for kind in lasting)
-        return words + found + f" If that is not what this investment is for, pass {flags}." * bool(lasting)
+        return words + found + f" If that is not what this investment is for, add {flags} --overwrite." * bool(lasting)
     if baseline["holds"]:
         words = "It holds without the investment."
         if not cases["holds"].iloc[0]:
@@ -149,9 +149,11 @@ def _returns(row: pd.Series, discount_rate: float) -> str:
     payback = "does not pay back within its life"
     if not math.isnan(row["payback_years"]):
         payback = f"pays back in {number(row['payback_years'], 1)} years"
+    saving_eur = row["saving_eur_per_year"]
+    effect = "saves" if saving_eur >= 0 else "raises the bills by"
     rate = "" if math.isnan(row["irr"]) else f", with a rate of return of {_percent(row['irr'])}"
     return (
-        f"It costs {euros(row['investment_eur'])}, saves {euros(row['saving_eur_per_year'])} a year when new, and "
+        f"It costs {euros(row['investment_eur'])}, {effect} {euros(abs(saving_eur))} a year when new, and "
         f"{payback}{rate}. Its net present value at {100 * discount_rate:g}% is {euros(row['npv_eur'])}."
     )
 
@@ -193,8 +195,12 @@ def _caveats(study: Study) -> list[str]:
             )
     if not summary["baseline"]["holds"] and summary["shown"]:
         caveats.append("The saving puts no price on the breaches that the investment ends.")
+    if any(key.endswith(".agreement.split") for key in summary["baseline"]["values"]):
+        caveats.append("Without the investment nothing is owned, so there the group divides its charges by peak.")
     if summary["price_years"]:
-        caveats.append("Other price years keep this period's loads and weather, and have modelled imbalance prices.")
+        caveats.append(
+            "Other price years keep this period's loads and weather, and have modelled imbalance and intraday prices."
+        )
     elif summary["shown"]:
         caveats.append("Every year is taken to be like this period. Try other prices with --price-year FILE.")
     return caveats + search_caveats(summary)

@@ -66,6 +66,8 @@ def invest(
     if not 0 <= discount_rate < 1:
         raise InputError(f"the discount rate is a fraction, such as 0.05 for 5%, and not {discount_rate}")
     base = load_scenario(scenario)
+    if shared := [entry.id for entry in base.buildings if entry.owners and entry.id in base.point_of_view]:
+        raise InputError(f'point_of_view: "{shared[0]}" passes all that it earns to its owners, so name those')
     values, items = values_to_try(base, vary), items_of(base, vary)
     baseline = without(base, items, {key: own[0] for key, own in values.items()})
     worlds = _price_worlds(price_years)
@@ -115,14 +117,14 @@ def invest(
 
 
 def _price_worlds(price_years: Sequence[Any]) -> dict[str, Values]:
-    """By file name. Published imbalance prices belong to their own year, so modelled ones take their place."""
+    """By file name. Published imbalance and intraday prices belong to their own year, so modelled ones take over."""
     if isinstance(price_years, str | Path | Mapping):
         price_years = [price_years]
     worlds: dict[str, Values] = {}
     for given in price_years:
         source = DataFile.model_validate(given).model_copy(update={"replay": True})
         name = source.file[0].name if source.file[0].name not in worlds else str(source.file[0])
-        worlds[name] = {"data.day_ahead": source.model_dump(mode="json"), "data.imbalance": None}
+        worlds[name] = {"data.day_ahead": source.model_dump(mode="json"), "data.imbalance": None, "data.intraday": None}
     return worlds
 
 
@@ -167,7 +169,7 @@ def _in_detail(design: Design) -> dict[str, pd.DataFrame]:
 
 
 def _members(design: Design) -> pd.DataFrame:
-    """One row for each party. The copies of a building entry share a row, if they are alike in `in_view`."""
+    """One row for each party. The copies of a building entry share one, unless the point of view parts them."""
     rows, own_contract_eur = [], design.over_own_contract_eur_per_year
     for (kind, role, in_view), own in design.parties.groupby(["kind", "role", "in_view"], sort=False):
         figures = asdict(design.returns_of(own.index))
@@ -185,7 +187,7 @@ def _sensitivity(shown: Design, designs: Sequence[Design], others: Mapping[str, 
     rows, holding = [], [own for own in designs if own.holds]
     for words, change in {"As assumed": {}, **_WHAT_IF}.items():
         best = max(holding, key=lambda design: design.returns_if(**change).npv_eur)
-        saving = {"saving_eur_per_year": shown.saving_eur_per_year * change.get("saving", 1)}
+        saving = {"saving_eur_per_year": shown.saving_if(change.get("saving", 1))}
         rows.append({"if": words, "holds": True, **saving, **asdict(shown.returns_if(**change)), **best.sizes})
     rows += [{"if": f"Prices of {name}", "holds": own.holds, **_money(own)} for name, own in others.items()]
     return pd.DataFrame(rows)[["if", "holds", *_MONEY, *shown.sizes]]

@@ -88,12 +88,25 @@ def test_it_finds_the_hardest_week_and_confirms_on_the_whole_period(tmp_path):
 
 
 def test_discomfort_that_is_not_the_feeders_doing_is_named_and_not_counted():
-    scenario = sheds({"transformer_kva": 10})
+    scenario = sheds({"transformer_kva": 10}, tariff={"network": {"sheet": "stedin_2026", "category": "MS"}})
+    scenario["aggregators"] = [{"id": "hub", "limit_kw": 50, "agreement": {}}]
     room = {"type": "room", "loss_kw_per_k": 0.5, "capacity_kwh_per_k": 2}
     scenario["buildings"].append({"id": "barn", "assets": [room, {"type": "electric_boiler", "heat_kw": 1}]})
     study = search(scenario, {COUNT: (1, 3)})
     assert study.summary["answer"]["largest_holding"] == 2
     assert host_digest(study).caveats[0].startswith("Broken, but not counted: Rooms too cold at barn/room")
+
+
+def test_a_value_holds_only_if_it_does_with_every_seed():
+    homes = {"id": "home", "assets": [{"type": "load", "annual_kwh": 20_000}]}
+    scenario = {"days": 1, "control": "rule_based", "grid": {"transformer_kva": 30}, "buildings": [homes]}
+    study = search(scenario, {"buildings.home.count": (3, 7)}, seeds=3)
+    found = study.summary["answer"]["largest_holding"]
+
+    def holds(count):
+        return [ms.run(ms.load_scenario(scenario, {"buildings.home.count": count, "seed": n})).holds for n in (1, 2, 3)]
+
+    assert all(holds(found)) and set(holds(found + 1)) == {True, False}
 
 
 def test_it_says_when_nothing_holds():

@@ -10,6 +10,7 @@ from pytest import approx
 
 import market_sim as ms
 from market_sim.clearing.settlement.ledger import CATEGORIES
+from market_sim.results.viewpoint import Viewpoint
 from market_sim.studies.invest.digest import invest_digest
 from market_sim.studies.invest.finance import Purchase, cash_flows, returns
 from market_sim.studies.invest.gains import FLEX_SHARE, SHARED_ASSET, SOURCE_OF, earned_eur
@@ -145,6 +146,26 @@ def test_the_owners_of_a_shared_battery_each_get_a_payback():
 
     of_one_owner = search(scenario | {"point_of_view": "shop"}, {SIZE: (99, 100)})["cases"].iloc[-1]
     assert of_one_owner[list(expected)].to_dict() == approx(spreadsheet(8750, 1750, 15))
+
+
+def test_an_owners_cost_has_its_part_of_the_wear_and_a_shared_asset_is_no_point_of_view():
+    scenario = trader(owners={"mill": 0.75, "shop": 0.25}, assets=[BATTERY | {"capacity_kwh": 100}])
+    scenario["buildings"] += [{"id": name} for name in ("mill", "shop")]
+    summary = ms.run(scenario).summary
+    # 100 kWh earn 20 EUR and wear for 2.
+    assert [Viewpoint([name]).cost_eur(summary) for name in ("buildings", "shop")] == approx([-18, -4.5])
+    with pytest.raises(ms.InputError, match="so name those"):
+        search(scenario | {"point_of_view": "storage"}, {SIZE: (0, 100)})
+
+
+def test_a_group_that_divides_by_ownership_is_compared_with_one_that_owns_nothing(tmp_path):
+    scenario = park(tmp_path)
+    scenario["aggregators"][0]["agreement"] = {"split": "ownership", "peak_eur_per_kw_month": 3.1}
+    scenario["buildings"][1]["owners"] = {"works": 1}
+    study = search(scenario, {SIZE: (40, 41)})
+    # The peak falls by 20 kW, and one day of January is charged 0.10 EUR for each.
+    assert study["sources"].set_index("source").at["peak", "saving_eur_per_year"] == approx(20 * 0.1 * 365)
+    assert any("nothing is owned" in caveat for caveat in invest_digest(study).caveats)
 
 
 def test_a_lone_battery_pays_for_its_connection_and_ends_when_its_cycles_are_used():

@@ -121,6 +121,13 @@ def test_dask_gives_the_same_rows_without_the_files(house, one_worker, cluster, 
     assert not [name for name in scheduler.worker_plugins if name.startswith("market-sim")]
 
 
+def test_a_search_runs_batch_after_batch_on_dask(cluster):
+    shed = {"id": "shed", "assets": [{"type": "load", "profile": "flat", "annual_kwh": 4 * 8760}]}
+    scenario = {"days": 1, "control": "rule_based", "grid": {"transformer_kva": 10}, "buildings": [shed]}
+    study = ms.host(scenario, {"buildings.shed.count": (1, 4)}, seeds=1, scheduler=cluster.scheduler_address)
+    assert study.summary["answer"]["largest_holding"] == 2
+
+
 def test_a_killed_dask_worker_loses_no_row(scenario, one_worker, cluster):
     victim = psutil.Process(cluster.workers[0].pid)
 
