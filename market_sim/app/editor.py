@@ -101,14 +101,15 @@ class Part:
         shown = {key: own for key, own in self.keys.items() if key != "id" and isinstance(own, str | int | float)}
         parts = [setting_words(key, own) for key, own in shown.items() if key != "file"][:4]
         if "assets" in self.list_names():
-            parts += [f"{own.title.lower()} {own.outline and f'({own.outline})'}" for own in self.entries("assets")]
+            parts += [f"{own.title} {own.outline and f'({own.outline})'}" for own in self.entries("assets")]
         return "; ".join(map(str.strip, parts))
 
     def table_names(self) -> list[str]:
         return [name for name, own in self.model.model_fields.items() if table_model(own.annotation)]
 
     def list_names(self) -> list[str]:
-        return [name for name, own in self.model.model_fields.items() if entry_model(own.annotation)]
+        names = [name for name, own in self.model.model_fields.items() if entry_model(own.annotation)]
+        return sorted(names, key=lambda name: name != "assets")
 
     def is_optional(self, name: str) -> bool:
         return self.model.model_fields[name].default is None
@@ -215,5 +216,13 @@ def asset_choices() -> dict[str, str]:
 
 
 def plain(text: str) -> str:
-    """A line of the reference, without its marks."""
-    return re.sub(r"`([^`]*)`", lambda found: f"\u2018{found[1].replace('_', ' ')}\u2019", " ".join(text.split()))
+    """A line of the reference. A key or a value in it goes by the name that the form gives it."""
+
+    def named(found: re.Match[str]) -> str:
+        if (code := found[1].strip('"')).startswith("{"):
+            return code.strip("{ }").replace(",", ";")
+        if not code.isidentifier():
+            return f"\u2018{code}\u2019"
+        return f"\u2018{key_words(code)[0] if key_words(code)[1] or code == 'count' else value_words(code)}\u2019"
+
+    return re.sub(r"`([^`]*)`", named, " ".join(text.split()))

@@ -22,13 +22,14 @@ from grids.bundled import BUNDLED_FEEDERS
 from market_sim.app.draft import Problem
 from market_sim.app.editor import Part, entry_model, options_of, plain, table_model
 from market_sim.app.fields import Field
-from market_sim.app.readings import read
+from market_sim.app.readings import Question, read
 from market_sim.app.typed import number_text, typed_number, typed_whole_number
 from market_sim.app.uploads import FEEDER, KINDS, METERS, Upload
 from market_sim.data import Series
 from market_sim.errors import InputError
 from market_sim.report.words import capitalised, key_label, value_words
 from market_sim.scenario.keys import parse_value
+from market_sim.scenario.schema import DataSettings
 
 MOST_UNFOLDED = 6
 _STRATEGIES: dict[str, type[Strategy]] = {
@@ -41,7 +42,9 @@ _ASKED_FIRST = {
     *("name", "start", "days", "control", "archetype", "count", "bus", "connection_kw", "export_kw", "limit_kw"),
     *("export_limit_kw", "type", "dutch_year", "price_eur_per_mwh", "energy_tax_eur_per_mwh", "peak_eur_per_kw_month"),
     *("feeder", "file", "transformer_kva", "annual_kwh", "meter", "profile", "cars", "capacity_kwh", "power_kw"),
-    *("congestion", "balancing", "copies", "unit", "timezone", "replay", "fill_gaps"),
+    *("congestion", "balancing", "copies", "unit", "timezone", "replay", "fill_gaps", "point_of_view", "vat"),
+    *("eur_per_kwh", "eur_per_kw", "fixed_eur", "life_years", "sheet", "category", "contracted_kw", "intraday"),
+    *("import_kw", "from_hour", "until_hour", "owners", "column", "afrr", "fcr_kw", "rating_kva", "r_ohm", "x_ohm"),
 }
 
 
@@ -65,13 +68,16 @@ def part_fields(
         if name not in hidden and not entry_model(info.annotation) and table_model(info.annotation) in (None, DataFile)
     }
     depth = len(part.place)
+    infos = dict(sorted(infos.items(), key=lambda pair: (pair[0] != "id", pair[0] not in _ASKED_FIRST)))
+    is_long = len(infos) > MOST_UNFOLDED and part.model is not DataSettings
     causes = {own.place[depth]: own.cause for own in problems if own.place[:depth] == part.place and own.place[depth:]}
     fields = []
     for name, info in infos.items():
         entry, value = _entry(part, name, info, list(uploads)), part.keys.get(name)
         text, default = "" if value is None else entry.show(value), _default(part, name, info, entry)
         choices = {"": default or "Not set", **entry.choices} if entry.choices else {}
-        is_main = name in _ASKED_FIRST or name in part.values or name in causes or info.is_required()
+        is_usual = name in _ASKED_FIRST and not (part.model is DataFile and name in ("sheet", "column"))
+        is_main = is_usual or name in part.values or name in causes or info.is_required()
         fields.append(
             Field(
                 key_label(name),
@@ -83,7 +89,7 @@ def part_fields(
                 problem=capitalised(causes.get(name, "")),
                 is_date=options_of(info.annotation) == [date],
                 is_wide=name == "description",
-                is_folded=len(infos) > MOST_UNFOLDED and not is_main,
+                is_folded=is_long and not is_main,
             )
         )
     return fields
@@ -117,6 +123,10 @@ def _entry(part: Part, name: str, info: FieldInfo, uploads: list[Upload]) -> _En
     if options == [Path]:
         feeders = {own.files[0]: f"{own.number}. {own.name}" for own in uploads if own.kind == FEEDER}
         return _Entry(str, str, feeders or {"": "Upload one under Files"})
+    if name == "nomination":
+        return _Entry(str, str, {"optimised": "weighs price and risk", "forecast": "its forecast"})
+    if options == [float] and name != "power_factor" and _is_fraction([info.annotation, *info.metadata]):
+        return _Entry(_percent_text, _fraction)
     if options == [bool]:
         return _chosen([True, False])
     if all(get_origin(option) is Literal for option in options):
@@ -127,6 +137,8 @@ def _entry(part: Part, name: str, info: FieldInfo, uploads: list[Upload]) -> _En
         return _Entry(str, str, names)
     if len(options) == 1 and get_origin(options[0]) in (list, tuple):
         return _listed(_typed(options_of(get_args(options[0])[0])))
+    if len(options) == 1 and get_origin(options[0]) is dict and options_of(get_args(options[0])[1]) == [float]:
+        return _Entry(_pairs_text, _pairs)
     return _typed(options)
 
 
@@ -169,16 +181,29 @@ def _listed(each: _Entry) -> _Entry:
     )
 
 
+def _pairs_text(numbers: Mapping[str, float]) -> str:
+    return "; ".join(f"{name} = {number_text(value)}" for name, value in numbers.items())
+
+
+def _pairs(text: str) -> dict[str, float]:
+    pairs = [own.rpartition("=") for own in text.strip("{}").split(";") if own.strip()]
+    if not all(name.strip() for name, _, _ in pairs):
+        raise InputError("write a name and a number for each, such as bakery = 60%; garage = 40%")
+    return {name.strip(): _number(value.strip()) for name, _, value in pairs}
+
+
 def _data_file(name: str, uploads: list[Upload]) -> _Entry:
     def show(source: Mapping[str, Any]) -> str:
         return json.dumps([source.get("file"), source.get("column")])
 
     kind = name.replace("_", "-")
-    kind = kind if kind in KINDS or "forecast" in name else METERS
+    kind = kind if kind in KINDS else METERS
     sources = []
     for upload in uploads:
-        if upload.kind == kind and isinstance(series := read(upload), Series):
-            columns = series.main_columns if kind == METERS and len(series.main_columns) > 1 else []
+        if upload.kind == kind and not isinstance(series := read(upload), Question):
+            is_for_one = kind == METERS and name != "meters"
+            columns = series.main_columns if isinstance(series, Series) and is_for_one else []
+            columns = columns if columns[1:] else []
             label = f"{upload.number}. {upload.name}"
             sources += [(f"{label}: {own}", upload.source | {"column": own}) for own in columns]
             sources += [] if columns else [(label, upload.source)]
@@ -188,7 +213,27 @@ def _data_file(name: str, uploads: list[Upload]) -> _Entry:
 
 
 def _number(text: str) -> float:
-    return typed_number(text[:-1]) / 100 if text.endswith("%") else typed_number(text)
+    return float(f"{typed_number(text[:-1]) / 100:.12g}") if text.endswith("%") else typed_number(text)
+
+
+def _is_fraction(parts: Iterable[Any]) -> bool:
+    """Whether an annotation, however deeply, bounds its number at 1."""
+    return any(
+        1 in (getattr(own, "le", None), getattr(own, "lt", None))
+        or _is_fraction([*get_args(own), *getattr(own, "metadata", ())])
+        for own in parts
+    )
+
+
+def _percent_text(fraction: float) -> str:
+    """With its sign, so that a 1 that was meant as 1% shows as 100%."""
+    return f"{number_text(100.0 * fraction)}%"
+
+
+def _fraction(text: str) -> float:
+    if (value := _number(text)) > 1 and not text.endswith("%"):
+        raise InputError(f"this is a part of a whole. Write {text}% if you mean that")
+    return value
 
 
 def _any_value(text: str) -> Any:

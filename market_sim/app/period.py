@@ -14,7 +14,7 @@ from market_sim.report.canvas import BLUE, GREY, INK
 from market_sim.report.grid import POWER_AXIS
 from market_sim.report.prices import PRICE_COLOURS, PRICES
 from market_sim.report.series import local_table
-from market_sim.report.words import party_name
+from market_sim.report.words import market_name, party_name
 from market_sim.results.run import Run
 from market_sim.results.verdict import ROUNDING, Breach
 
@@ -163,9 +163,18 @@ class Period:
             plot.limit("Lower limit", feeder["min_voltage_pu"], band["min_voltage_pu"], is_upper=False)
             plot.limit("Upper limit", feeder["max_voltage_pu"], band["max_voltage_pu"])
             yield plot
+        if "max_unbalance" in (every := self._rows("feeder", None)):
+            yield Plot("Highest voltage unbalance", "%", 100 * every["max_unbalance"].to_frame("Unbalance"))
+        if "trades" in self._run.table_names:
+            yield self._trades()
         if "assets" in self._run.table_names and "battery" in self._asset_types():
             levels = self._rows("assets", ["level_kwh"], type="battery").groupby("time").sum()
             yield Plot("Charge of all batteries", "kWh", levels.set_axis(["After the quarter-hour"], axis=1))
+
+    def _trades(self) -> Plot:
+        rows = self._rows("trades", ["market", "volume_kwh"]).astype({"market": str})
+        kwh = rows.groupby(["time", "market"])["volume_kwh"].sum().unstack().reindex(self.times).fillna(0.0)
+        return Plot("Intraday trades", "kW, bought (+) or sold (-)", kwh.rename(columns=market_name) / PTU_H)
 
     def _group(self, name: str) -> Plot:
         rows = self._rows("aggregators", ["planned_kw", "net_kw"], aggregator=name)
@@ -183,6 +192,10 @@ class Period:
         _add_limits(plot, "Group limit", rows["limit_kw"], rows.get("export_limit_kw", rows["limit_kw"]))
 
     def _add_connection(self, plot: Plot, name: str) -> None:
+        # The table has the limits only if a contract makes some vary.
+        if "limit_kw" in (rows := self._rows("meters", None, building=name)):
+            _add_limits(plot, "Connection limit", rows["limit_kw"], rows["export_limit_kw"])
+            return
         kind = self._summary["buildings"][name]["kind"]
         entry = next(own for own in self._summary["scenario"]["buildings"] if own["id"] == kind)
         import_kw = np.inf if entry["connection_kw"] is None else entry["connection_kw"]
@@ -227,5 +240,5 @@ def _add_limits(plot: Plot, name: str, import_kw: float | pd.Series, export_kw: 
     """A limit on export is drawn only if the power comes halfway to it."""
     metered_kw = plot.frame["Metered"]
     plot.limit(name, metered_kw, import_kw)
-    if (metered_kw < -export_kw / 2).any():
+    if (metered_kw < -export_kw / 2 - ROUNDING).any():
         plot.limit(f"{name} on export", metered_kw, -export_kw, is_upper=False)

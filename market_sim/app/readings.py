@@ -12,10 +12,11 @@ import pandas as pd
 from agents.world.data_file import DataFile
 from agents.world.timeline import Timeline
 from grids import Feeder
-from market_sim.app.uploads import FEEDER, METERS, Upload
+from market_sim.app.uploads import FEEDER, FORECASTS, METERS, Upload
 from market_sim.data import Kind, Series, read_series
 from market_sim.data.feeders import read_feeder
 from market_sim.data.series import NEEDED_COLUMNS
+from market_sim.data.weather_forecasts import WeatherForecasts, read_weather_forecasts
 from market_sim.errors import InputError
 from market_sim.report import charts
 from market_sim.report.blocks import Block, Figure, Text, table
@@ -62,13 +63,15 @@ class Question:
 
 
 @lru_cache(maxsize=16)
-def read(upload: Upload) -> Series | Feeder | Question:
+def read(upload: Upload) -> Series | WeatherForecasts | Feeder | Question:
     options = dict(upload.options)
     try:
         # The page shows the warnings.
         with warnings.catch_warnings(action="ignore"):
             if upload.kind == FEEDER:
                 return read_feeder(upload.files[0], options.get("station"))
+            if upload.kind == FORECASTS:
+                return read_weather_forecasts(DataFile.model_validate(upload.source))
             return read_series(upload.files, cast(Kind, upload.kind), **options)
     except InputError as error:
         return Question.of(error)
@@ -92,7 +95,8 @@ def misfit(uses: list[dict[str, Any]], upload: Upload, scenario: Scenario) -> Qu
         series = read(replace(upload, options=()).with_options(options))
         if isinstance(series, Question):
             return series
-        assert isinstance(series, Series)
+        if not isinstance(series, Series):
+            continue
         try:
             (series.only(column) if column in series.main_columns else series).on_ptus(timeline.times, timeline.run)
         except InputError as error:
@@ -119,10 +123,17 @@ def feeder_blocks(feeder: Feeder) -> list[Block]:
     ]
 
 
+def forecast_blocks(forecasts: WeatherForecasts) -> list[Block]:
+    issues, times = forecasts.frame["issued"].nunique(), forecasts.frame["time"]
+    covered = f"{counted(issues, 'forecast')}, for {times.min():%d %b %Y} to {times.max():%d %b %Y}."
+    return [Text(f"{covered} A run also needs the weather that followed."), *map(Text, forecasts.repairs)]
+
+
 def series_figures(series: Series, timezone: str) -> list[Block]:
     times = series.frame.index.tz_convert(timezone)
     end = times[-1] + pd.Timedelta(minutes=series.step_minutes)
-    needed = NEEDED_COLUMNS.get(series.kind, series.main_columns)
+    # In intraday prices, an empty cell means that there was no trade.
+    needed = [] if series.kind == "intraday" else NEEDED_COLUMNS.get(series.kind, series.main_columns)
     missing = int(series.frame[needed].isna().sum().sum())
     return [
         Figure("From", f"{times[0]:%d %b %Y}", f"{times[0]:%H:%M}, {timezone}"),

@@ -23,6 +23,11 @@ from market_sim.results.study import Study, open_study
 
 MOST_SHEET_ROWS = 100_000
 TITLES = {"run": "Run", "compare": "Comparison", "invest": "Investment", "host": "Hosting capacity", "size": "Sizing"}
+_ANSWERS = {
+    "smallest_holding": "the smallest that holds",
+    "best": "the best design",
+    "largest_holding": "the most that fits",
+}
 
 
 @dataclass
@@ -60,6 +65,13 @@ class Saved:
         for name, table in self.result.tables.items():
             page.section(capitalised(name)).table(table)
         return page.html()
+
+    @property
+    def designs(self) -> dict[str, dict[str, float]]:
+        """The answers of a search, as keys to set."""
+        answer, keys = self.result.summary.get("answer", {}), self.result.summary.get("ranges", {})
+        found = {words: answer[name] for name, words in _ANSWERS.items() if answer.get(name) is not None}
+        return {words: own if isinstance(own, dict) else dict.fromkeys(keys, own) for words, own in found.items()}
 
     def has_read(self, path: Path) -> bool:
         """Whether the file, or each table of a feeder's folder, is the one whose checksum the summary gives."""

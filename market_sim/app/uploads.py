@@ -5,16 +5,23 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
-from typing import Any, get_args
+from typing import Any
 
 from market_sim.app.shelf import Shelf
-from market_sim.data import Kind
 from market_sim.errors import InputError
 
-METERS, FEEDER, SCENARIO = "load", "feeder", "scenario"
+METERS, FORECASTS, FEEDER, SCENARIO = "load", "weather-forecast", "feeder", "scenario"
 MOST_FILES = 400
-_LABELS = {METERS: "Meter values", "weather": "Weather", FEEDER: "Feeder", SCENARIO: "Scenario"}
-KINDS = {kind: _LABELS.get(kind, f"{kind.capitalize()} prices") for kind in (METERS, *get_args(Kind), FEEDER, SCENARIO)}
+KINDS = {
+    METERS: "Meter values",
+    "day-ahead": "Day-ahead prices",
+    "imbalance": "Imbalance prices",
+    "intraday": "Intraday prices",
+    "weather": "Weather",
+    FORECASTS: "Weather forecasts",
+    FEEDER: "Feeder",
+    SCENARIO: "Scenario",
+}
 
 
 @dataclass(frozen=True)

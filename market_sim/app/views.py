@@ -11,7 +11,7 @@ from market_sim.app.live_run import LiveRun
 from market_sim.app.market_charts import auction_chart, ladder_chart, price_chart
 from market_sim.report import charts, findings
 from market_sim.report.blocks import Block, Figure, Text, table
-from market_sim.report.canvas import BLUE, GREEN, GREY
+from market_sim.report.canvas import BLUE, GREEN, GREY, ORANGE
 from market_sim.report.feeder_map import Moment, feeder_map
 from market_sim.report.formats import euros, number, percent
 from market_sim.report.grid import POWER_AXIS, limit_levels
@@ -104,6 +104,8 @@ def programmes_view(live: LiveRun) -> list[Block]:
     blocks: list[Block] = []
     for column, brp in enumerate(brps[:MOST_BRP_CHARTS]):
         power = {"E-programme": day.programme_kw[:, column], "Metered": so_far(live, day.metered_kw[:, column])}
+        if (traded_kw := day.traded_kw[..., column].sum(axis=0)).any():
+            power["Bought day-ahead"] = so_far(live, day.programme_kw[day.done, column] - traded_kw)
         if day.adjustment_kw[:, column].any():
             power["Programme with reserves"] = so_far(live, (day.programme_kw + day.adjustment_kw)[:, column])
         blocks.append(
@@ -111,6 +113,7 @@ def programmes_view(live: LiveRun) -> list[Block]:
         )
     power_kw = {
         "Programme (kWh)": day.programme_kw[day.done],
+        **({} if day.trades is None else {"Of which intraday (kWh)": day.traded_kw.sum(axis=0)}),
         "Adjustment (kWh)": day.adjustment_kw[day.done],
         "Metered (kWh)": day.metered_kw,
         "Surplus (kWh)": np.maximum(day.imbalance_kw, 0),
@@ -130,7 +133,7 @@ def money_view(live: LiveRun) -> list[Block]:
 
 def plan_chart(live: LiveRun, power_kw: dict[str, Floats], title: str, **options: Any) -> Block:
     """The first series is the plan, and the second the outcome."""
-    colours = dict(zip(power_kw, (GREY, BLUE, GREEN), strict=False))
+    colours = dict(zip(power_kw, (GREY, BLUE, GREEN, ORANGE), strict=False))
     frame = pd.DataFrame(power_kw, live.times)
     options.setdefault("height", 250)
     return charts.lines(frame, title, y=POWER_AXIS, steps=True, colours=colours, **options)

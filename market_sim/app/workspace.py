@@ -74,18 +74,20 @@ class Workspace:
     def add_variant(self) -> None:
         self.add(self.draft.keys | {"name": f"{self.draft.name}, variant"}, self._own_files())
 
-    def add_saved(self, saved: Saved) -> None:
+    def add_saved(self, saved: Saved, values: Mapping[str, Any] | None = None) -> None:
         """The scenario of a result. One from elsewhere may name only the files that it can show to have read."""
         summary, is_own = saved.result.summary, saved.folder.is_relative_to(self.folder)
-        draft = Draft.of(given_keys(load_scenario(summary["scenario"])), None)
+        draft = Draft.of(given_keys(load_scenario(summary["scenario"], values)), None)
         proven = [file for file in draft.files if is_own or saved.has_read(Path(file))]
         self.add(without_defaults(draft.ready()), proven)
 
-    def edit(self, change: Callable[[Keys], object]) -> None:
+    def edit(self, change: Callable[[Keys], object], must_be_complete: bool = False) -> None:
         """`change` alters a copy of the keys."""
         with self._lock:
             before, keys = self.draft, deepcopy(self.draft.keys)
             change(keys)
+            if must_be_complete and (problems := Draft.of(keys, None).problems):
+                raise InputError(problems[0].cause)
             self._replace(keys)
             self._earlier = [*self._earlier[-MOST_UNDONE:], before]
 

@@ -1,6 +1,7 @@
 """Numbers as a reader wants them."""
 
 import math
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,38 +9,14 @@ import pandas as pd
 
 MISSING = "\N{EN DASH}"
 _UNITS = {
-    "_eur_per_mwh": "EUR/MWh",
-    "_eur_per_kwh": "EUR/kWh",
-    "_eur_per_kw_month": "EUR/kW a month",
-    "_eur_per_kva_year": "EUR/kVA a year",
-    "_eur_per_mw_h": "EUR/MW an hour",
-    "_eur_per_kw": "EUR/kW",
-    "_eur_per_kh": "EUR/K h",
-    "_eur_per_tonne": "EUR/tonne",
-    "_eur_per_year": "EUR a year",
-    "_kg_per_mwh": "kg/MWh",
-    "_kwh_per_k": "kWh/K",
-    "_kw_per_k": "kW/K",
-    "_m_per_s": "m/s",
-    "_w_per_m2": "W/m\N{SUPERSCRIPT TWO}",
-    "_m3_per_h": "m\N{SUPERSCRIPT THREE}/h",
-    "_kwh": "kWh",
-    "_mwh": "MWh",
-    "_kw": "kW",
-    "_mw": "MW",
-    "_eur": "EUR",
-    "_kh": "K h",
-    "_c": "\N{DEGREE SIGN}C",
-    "_kva": "kVA",
-    "_kv": "kV",
-    "_pu": "pu",
-    "_ohm": "ohm",
-    "_deg": "degrees",
-    "_m2": "m\N{SUPERSCRIPT TWO}",
-    "_m3": "m\N{SUPERSCRIPT THREE}",
-    "_m": "m",
-    "_years": "years",
+    **{unit.lower(): unit for unit in ("kWh", "MWh", "kW", "MW", "W", "kVA", "kV", "EUR", "MJ", "K", "kg", "pu")},
+    **{unit: unit for unit in ("ohm", "m", "s", "h", "tonne", "litres", "years")},
+    **{"kh": "K h", "c": "\N{DEGREE SIGN}C", "deg": "degrees"},
+    **{"m2": "m\N{SUPERSCRIPT TWO}", "m3": "m\N{SUPERSCRIPT THREE}"},
 }
+_PERIODS = {"h": " an hour", "day": " a day", "month": " a month", "year": " a year"}
+_UNIT, _PERIOD = "|".join(_UNITS), "|".join(_PERIODS)
+_UNIT_ENDING = re.compile(rf"(?:^|_)(?<!_per_)({_UNIT})((?:_per_(?:{_UNIT}))*)(?:_(?:per_)?({_PERIOD}))?$")
 
 
 def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
@@ -81,11 +58,14 @@ def words_and_unit(name: str) -> tuple[str, str]:
 
     >>> words_and_unit("shortage_eur_per_mwh"), words_and_unit("cop")
     (('shortage', 'EUR/MWh'), ('cop', ''))
+    >>> words_and_unit("contracted_eur_per_kw_year"), words_and_unit("loss_per_h")
+    (('contracted', 'EUR/kW a year'), ('loss per h', ''))
     """
-    # In `kw_per_kwh`, the ending is only a part of the unit.
-    fitting = (suffix for suffix in _UNITS if name.endswith(suffix) and not name.endswith(f"_per{suffix}"))
-    suffix = next(fitting, "")
-    return name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
+    found = _UNIT_ENDING.search(name)
+    if found is None or name in _UNITS:
+        return name.replace("_", " "), ""
+    unit = "/".join(_UNITS[own] for own in (found[1] + found[2]).split("_per_")) + _PERIODS.get(found[3], "")
+    return name[: found.start()].replace("_", " ") or ("price" if found[1] == "eur" else "amount"), unit
 
 
 def cell(value: Any, decimals: int | None = None) -> str:

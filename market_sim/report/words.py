@@ -1,5 +1,6 @@
 """The keys, values and parties of a scenario, in a client's words. A key that is not listed is spelled out."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,8 @@ ROLES = {"building": "Building", "aggregator": "Aggregator", "brp": "BRP", "dso"
 _ACRONYMS = {
     **{word: word.upper() for word in ("brp", "dso", "tso", "pv", "ev", "fcr", "chp", "hvac", "cop", "eer", "vat")},
     **{"brps": "BRPs", "afrr": "aFRR", "cvar": "CVaR", "co2": "CO\N{SUBSCRIPT TWO}", "soc": "charge level"},
-    **{"min": "lowest", "max": "highest", "dutch": "Dutch", "ieee": "IEEE"},
+    **{"min": "lowest", "max": "highest", "dutch": "Dutch", "ieee": "IEEE", "lv": "LV"},
+    **{name: name.capitalize() for name in ("stedin", "baran", "wu", "european", "shapley")},
 }
 _KEYS = {
     "id": "name",
@@ -40,9 +42,36 @@ _KEYS = {
     "decimal": "decimal mark",
     "cumulative": "register readings",
     "replay": "replay in other years",
-    "eur_per_kwh": "price per kWh",
-    "eur_per_kw": "price per kW",
     "fixed_eur": "fixed cost",
+    "fixed_eur_per_month": "standing charge",
+    "dutch_year": "Dutch tax rules of the year",
+    "network": "network tariff",
+    "limits": "contracts that lower the limit",
+    "agreement": "group agreement",
+    "split": "division of the charges",
+    "import_kw": "import limit",
+    "contracted_kw": "contracted capacity",
+    "contracted_eur_per_kw_year": "charge on contracted capacity",
+    "replan_hours": "hours of new plans",
+    "meters": "wide meter file",
+    "r_ohm": "resistance",
+    "x_ohm": "reactance",
+    "r0_ohm": "zero-sequence resistance",
+    "x0_ohm": "zero-sequence reactance",
+    "max_eur_per_mwh": "highest price",
+    "min_eur_per_mwh": "lowest price",
+    "kw_per_kwh": "power",
+    "peak_kw_per_m2": "peak power",
+    "night_eur_per_mwh": "price at night",
+    "hourly_eur_per_mwh": "price for each hour",
+    "feed_in_eur_per_mwh": "payment for exports",
+    "gas_eur_per_mwh": "gas price",
+    "gas_mj_per_m3": "heating value of gas",
+    "fixed_eur_per_year": "fixed charge",
+    "connection_eur_per_year": "connection charge",
+    "low_eur_per_mwh": "price off peak",
+    "min_c": "lowest temperature",
+    "max_c": "highest temperature",
 }
 _VALUES = {
     **CONTROLS,
@@ -61,7 +90,8 @@ def capitalised(words: str) -> str:
 
 
 def _spelled(name: str) -> str:
-    return " ".join(_ACRONYMS.get(word, word) for word in name.replace("_", " ").split())
+    words = " ".join(_ACRONYMS.get(word, word) for word in name.replace("_", " ").split())
+    return re.sub(r"\b(feed|day|non|cut) (in|ahead|firm|out)\b", r"\1-\2", words)
 
 
 def key_words(key: str) -> tuple[str, str]:
@@ -132,6 +162,14 @@ def setting_words(key: str, value: Any) -> str:
     ('group limit of hub: 560 kW', 'control: follows simple rules')
     """
     return f"{dotted_words(key)[0]}: {amount_words(key, value)}"
+
+
+def market_name(market: str) -> str:
+    """
+    >>> market_name("ida2"), market_name("continuous")
+    ('Intraday auction 2', 'Continuous')
+    """
+    return capitalised(_spelled(market.replace("ida", "intraday auction ", market.startswith("ida"))))
 
 
 def party_name(party: str, role: str) -> str:

@@ -65,7 +65,11 @@ def _meters(outcome: Outcome, times: np.ndarray) -> pa.Table:
         "reserve_kwh": outcome.reserve_kw,
         "curtailed_kwh": population.dso.today.curtailed_kw,
     }
-    return _long(times, {"building": [spec.id for spec in population.specs]}, _as_energy(power_kw))
+    values = _as_energy(power_kw)
+    if any(spec.rights.contracts for spec in population.specs):
+        limits_kw = np.nan_to_num(population.physics.connections.real_kw(day.ptus), posinf=np.nan)
+        values |= {"limit_kw": limits_kw[0].T, "export_limit_kw": limits_kw[1].T}
+    return _long(times, {"building": [spec.id for spec in population.specs]}, values)
 
 
 def _positions(outcome: Outcome, times: np.ndarray) -> pa.Table:

@@ -1,6 +1,7 @@
 """Starts a run or a study of the open scenario, and shows how far it is."""
 
 import threading
+from functools import partial
 
 import solara
 from markupsafe import Markup
@@ -14,7 +15,9 @@ from market_sim.app.pages.files import misfits
 from market_sim.app.pages.scenario import problem_rows
 from market_sim.app.widgets import Action
 from market_sim.app.workspace import Workspace
+from market_sim.errors import InputError
 from market_sim.report.assumptions import period
+from market_sim.scenario.schema import Scenario
 
 POLL_S = 0.4
 
@@ -22,30 +25,43 @@ POLL_S = 0.4
 @solara.component
 def CalculatePage(workspace: Workspace, address: Address) -> None:
     update_counter.get()
-    chosen, scenario = CALCULATIONS.get(address.at, Calculation)(workspace), workspace.draft.scenario
-    must_wait = workspace.job is not None and workspace.job.is_running
+    chosen, scenario = CALCULATIONS.get(address.at, Calculation), workspace.draft.scenario
+    tabs = (Action(own.title, address.link("calculate", kind), own is chosen) for kind, own in CALCULATIONS.items())
     with solara.Div(classes=["app-page"]):
-        widgets.buttons(
-            *(
-                Action(own.title, address.link("calculate", kind), kind == chosen.kind)
-                for kind, own in CALCULATIONS.items()
-            ),
-            look="app-tabs",
-        )
+        widgets.buttons(*tabs, look="app-tabs")
         widgets.heading(chosen.question, chosen.explanation)
         problem_rows(workspace, address)
         if scenario is not None:
-            widgets.html(_inputs(scenario.model_dump(mode="json", include={"start", "days", "data"})), "app-caveat")
-            with solara.Div():
-                must_wait |= misfits(workspace)
-            widgets.Form(chosen.fields()).key(f"{chosen.kind} {workspace.chosen}")
-            widgets.buttons(Action("Start", chosen.start, is_main=True, is_off=must_wait))
+            _ask(workspace, chosen(workspace, scenario))
 
 
-def _inputs(keys: dict) -> str:
+def _ask(workspace: Workspace, calculation: Calculation) -> None:
+    widgets.html(_inputs(calculation.scenario), "app-caveat")
+    with solara.Div():
+        must_wait = misfits(workspace) or (workspace.job is not None and workspace.job.is_running)
+    if obstacle := calculation.obstacle():
+        widgets.alert(obstacle, "app-question")
+        return
+    with solara.Div():
+        for title, fields in calculation.forms().items():
+            if title:
+                widgets.heading(title, level=3).key(title)
+            widgets.Form(fields).key(f"{calculation.kind} {workspace.chosen} {title}")
+    widgets.buttons(Action("Start", partial(_start, workspace, type(calculation)), is_main=True, is_off=must_wait))
+
+
+def _start(workspace: Workspace, kind: type[Calculation]) -> None:
+    """A click on Start also enters the field that was being typed in, which may change the scenario or be refused."""
+    if refused := widgets.refused_fields():
+        raise InputError(f"Not started. First correct: {', '.join(refused)}.")
+    kind(workspace, workspace.draft.ready()).start()
+
+
+def _inputs(scenario: Scenario) -> str:
     series = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
-    synthetic = ", ".join(words for name, words in series.items() if keys["data"][name] is None)
-    return f"{period(keys)}." + f" Synthetic, as no file gives them: {synthetic}." * bool(synthetic)
+    synthetic = ", ".join(words for name, words in series.items() if getattr(scenario.data, name) is None)
+    days = period({"start": scenario.start, "days": scenario.days})
+    return f"{scenario.name}: {days}." + f" Synthetic, as no file gives them: {synthetic}." * bool(synthetic)
 
 
 @solara.component
@@ -69,9 +85,7 @@ def JobBar(workspace: Workspace, job: Job, address: Address) -> None:
     title = CALCULATIONS[job.kind].title
     with solara.Div(classes=["app-job"]):
         if job.is_running:
-            steps = (
-                f"{job.done:,} of {job.total:,} {CALCULATIONS[job.kind].steps}" if job.total else "reading the input"
-            )
+            steps = f"{job.done:,} of {job.total:,} days simulated" if job.total else "reading the input"
             bar = Markup('<progress value="{}" max="{}"></progress>').format(job.done, job.total) if job.total else ""
             widgets.html(Markup('<span role="status">{}: {}</span>{}').format(title, steps, bar), "app-progress")
             widgets.buttons(Action("Cancel", job.cancel))

@@ -20,6 +20,7 @@ from market_sim.app.uploads import FEEDER, KINDS, METERS, Upload
 from market_sim.app.widgets import Action, Row
 from market_sim.app.workspace import Workspace
 from market_sim.data import Series
+from market_sim.data.weather_forecasts import WeatherForecasts
 from market_sim.errors import InputError
 from market_sim.report.canvas import screen
 from market_sim.report.formats import counted
@@ -71,6 +72,9 @@ def _details(workspace: Workspace, address: Address, upload: Upload) -> None:
     elif isinstance(found, Feeder):
         _offer(workspace, upload)
         widgets.blocks(readings.feeder_blocks(found))
+    elif isinstance(found, WeatherForecasts):
+        _offer(workspace, upload)
+        widgets.blocks(readings.forecast_blocks(found))
     else:
         widgets.blocks(readings.series_figures(found, zone), "ms-figures")
         _offer_series(workspace, address, upload, found)

@@ -52,15 +52,16 @@ def _shown(workspace: Workspace, address: Address, key: str, saved: Saved, wants
         Action("Report", address.link("results", key, "report"), is_main=wants_report),
     ]
 
-    def edit() -> None:
-        workspace.add_saved(saved)
-        address.go("scenario")
+    def reopen(page: str, values: dict[str, float]) -> None:
+        workspace.add_saved(saved, values)
+        address.go(page)
 
     widgets.buttons(
         *views * isinstance(result, Run),
         Action("Download the report", f"results/{key}/report.html", is_main=not isinstance(result, Run)),
         Action("Download as Excel", f"results/{key}/results.xlsx"),
-        *[Action("Edit its scenario", edit)] * ("scenario" in result.summary),
+        *[Action("Edit its scenario", partial(reopen, "scenario", {}))] * ("scenario" in result.summary),
+        *(Action(f"Go on with {name}", partial(reopen, "calculate", own)) for name, own in saved.designs.items()),
     )
     if isinstance(result, Run) and not wants_report:
         RunCharts(result).key(f"charts {key}")

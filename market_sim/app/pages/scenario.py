@@ -80,9 +80,12 @@ class _Editing:
         widgets.Form(fields).key(f"{self._workspace.chosen} {part.place}")
         if part.outer is None:
             return
+        empty = [name for name in part.list_names() if name != "assets" and not part.entries(name)]
         for name in part.list_names():
-            self._list(part, name, level=3)
-        if inner := [self._table_row(part, name) for name in part.inner_tables()]:
+            if name not in empty:
+                self._list(part, name, level=3)
+        inner = [self._table_row(part, name) for name in part.inner_tables()]
+        if inner := inner + [self._empty_list_row(part, name) for name in empty]:
             widgets.heading("Also", level=3)
             widgets.rows(inner)
         if part.outer.outer is None and part.outer.is_optional(name := str(part.place[0])) and len(part.place) == 1:
@@ -122,6 +125,10 @@ class _Editing:
         return Row(
             name_words(name), explained, [Action("Add" if part.is_optional(name) else "Edit", self._link(place))]
         )
+
+    def _empty_list_row(self, part: Part, name: str) -> Row:
+        explained = plain(part.model.model_fields[name].description or "")
+        return Row(name_words(name), explained, [Action("Add", partial(self._add, part.place, name, {}))])
 
     def _link(self, place: Place) -> Callable[[], None]:
         return self._address.link("scenario", *place)

@@ -20,6 +20,7 @@ from market_sim.report.words import capitalised
 # Solara keeps a value of these for each tab.
 is_phone = solara.reactive(False)
 notice = solara.reactive("")
+_refused_labels = solara.reactive(frozenset[str]())
 _log = logging.getLogger(__name__)
 
 
@@ -50,6 +51,11 @@ def refusal(action: Callable[[], object]) -> str:
         _log.exception("An action failed")
         return f"Something unforeseen went wrong ({error!r}). The terminal of the app has the details"
     return ""
+
+
+def refused_fields() -> list[str]:
+    """The fields in view that show other text than what counts."""
+    return sorted(_refused_labels.peek())
 
 
 def act(action: Callable[[], object]) -> None:
@@ -109,6 +115,7 @@ def Form(fields: Sequence[Field]) -> None:
         """A click that leaves the page also enters the field, and the refusal would go unseen."""
         for label, (_, cause) in refused.peek().items():
             notice.set(f"{label}. {cause}")
+        _refused_labels.set(_refused_labels.peek() - refused.peek().keys())
 
     solara.use_effect(lambda: warn_on_leaving, [])
 
@@ -117,7 +124,8 @@ def Form(fields: Sequence[Field]) -> None:
         field = next((own for own in fields if own.label == label), None)
         cause = refusal(lambda: field.change(text)) if field and text != field.text else ""
         others = {other: own for other, own in refused.value.items() if other != label}
-        refused.set(others | ({label: (text, f"Not changed: {cause}.")} if cause else {}))
+        refused.set(others | ({label: (text, f"Not changed: {cause.removesuffix('.')}.")} if cause else {}))
+        _refused_labels.set(_refused_labels.peek() - {label} | refused.peek().keys())
         force_update()
         answers.set(answers.value + 1)
 
