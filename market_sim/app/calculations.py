@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from agents.assets.investment import Investment
 from agents.dso.instruments.base import CongestionInstrument
-from market_sim.app.draft import Place, given_keys
+from market_sim.app.draft import Keys, Place, given_keys
 from market_sim.app.editor import Part
 from market_sim.app.editor_fields import part_fields
 from market_sim.app.fields import Field
@@ -18,7 +18,7 @@ from market_sim.errors import InputError
 from market_sim.report.words import capitalised, dotted_words, value_words
 from market_sim.results.verdict import BREACH_KINDS
 from market_sim.scenario.schema import Scenario
-from market_sim.studies.invest.purchases import items_of
+from market_sim.studies.invest.purchases import PRICES, items_of
 from market_sim.studies.invest.study import MOST_KEYS
 
 Forms = dict[str, list[Field]]
@@ -179,8 +179,11 @@ class Invest(_Search):
 
     def forms(self) -> Forms:
         forms: Forms = {}
-        for number, (choice, size) in enumerate(self._choices(), start=1):
-            forms[f"Size {number}"] = [choice, *(self.ends(size) if size else ())]
+        for number, (choice, size) in enumerate(self._choices()):
+            forms[("What to size", "A second size", "A third size")[number]] = [
+                choice,
+                *(self.ends(size) if size else ()),
+            ]
         for size in {size.asset: size for size in self.chosen()}.values():
             forms[f"Price of the {dotted_words(size.key.rpartition('.')[0])[0]}"] = self._prices(size)
         return forms | {"How it is judged": [self._rate(), self._other_year(), *self.strictness()]}
@@ -209,16 +212,22 @@ class Invest(_Search):
 
     def _prices(self, size: Size) -> list[Field]:
         """They are keys of the scenario, so they are saved and downloaded with it."""
-        place = (*size.asset, "investment")
+        place, usual = (*size.asset, "investment"), self._usual_terms(size) or {}
 
         def change(name: str, value: Any) -> None:
-            self.workspace.edit(lambda keys: Part.at(keys, place).set(name, value), must_be_complete=True)
+            def apply(keys: Keys) -> None:
+                # One given price would put the usual ones to 0, though the form showed them.
+                shown = {price: usual[price] for price in PRICES if price in usual and name in PRICES}
+                (part := Part.at(keys, place)).keys.update(shown)
+                part.set(name, value)
 
-        given, usual = Part.at(deepcopy(self.workspace.draft.keys), place).keys, self._usual_terms(size) or {}
+            self.workspace.edit(apply, must_be_complete=True)
+
+        given = Part.at(deepcopy(self.workspace.draft.keys), place).keys
         return part_fields(Part(Investment, given, usual={key: usual[key] for key in usual.keys() - given}), change)
 
     def _rate(self) -> Field:
-        return self.number("Discount rate (%)", 5, "A year, without inflation.")
+        return self.number("Discount rate (%)", 5, "A year, without inflation.", _percentage)
 
     def _other_year(self) -> Field:
         uploads = self.workspace.uploads.all.values()
@@ -265,6 +274,12 @@ class Host(_Search):
     def _instrument(self) -> Field:
         names = {name: capitalised(value_words(name)) for name in CongestionInstrument.known if name != "none"}
         return self.choice("Also try", {"": "Nothing more", **names}, "An instrument of the DSO against congestion.")
+
+
+def _percentage(text: str) -> float:
+    if 0 < (value := typed_number(text)) < 0.2:
+        raise InputError(f"this field is in percent. Write {number_text(100 * value)} if you mean that")
+    return value
 
 
 CALCULATIONS = {own.kind: own for own in (Calculation, Comparison, Invest, Host)}

@@ -38,14 +38,16 @@ _STRATEGIES: dict[str, type[Strategy]] = {
     "congestion": CongestionInstrument,
     **dict.fromkeys(("prices", "weather", "demand"), Forecaster),
 }
-_ASKED_FIRST = {
-    *("name", "start", "days", "control", "archetype", "count", "bus", "connection_kw", "export_kw", "limit_kw"),
-    *("export_limit_kw", "type", "dutch_year", "price_eur_per_mwh", "energy_tax_eur_per_mwh", "peak_eur_per_kw_month"),
-    *("feeder", "file", "transformer_kva", "annual_kwh", "meter", "profile", "cars", "capacity_kwh", "power_kw"),
-    *("congestion", "balancing", "copies", "unit", "timezone", "replay", "fill_gaps", "point_of_view", "vat"),
-    *("eur_per_kwh", "eur_per_kw", "fixed_eur", "life_years", "sheet", "category", "contracted_kw", "intraday"),
-    *("import_kw", "from_hour", "until_hour", "owners", "column", "afrr", "fcr_kw", "rating_kva", "r_ohm", "x_ohm"),
-}
+_ASKED_FIRST = (
+    *("name", "start", "archetype", "count", "type", "sheet", "category", "split", "cars", "capacity_kwh", "power_kw"),
+    *("peak_kw", "annual_kwh", "meter", "column", "profile", "connection_kw", "import_kw", "export_kw", "limit_kw"),
+    *("export_limit_kw", "from_hour", "until_hour", "days", "bus", "control", "owners", "point_of_view", "dutch_year"),
+    *("vat", "price_eur_per_mwh", "energy_tax_eur_per_mwh", "contracted_kw", "peak_eur_per_kw_month", "feeder", "file"),
+    *("transformer_kva", "from_bus", "to_bus", "rating_kva", "r_ohm", "x_ohm", "eur_per_kwh", "eur_per_kw"),
+    *("fixed_eur", "life_years", "congestion", "afrr", "fcr_kw", "balancing", "intraday", "copies", "unit"),
+    *("timezone", "replay", "fill_gaps"),
+)
+"""In the order of a form. In a long one, the other keys stand under "More settings" until they are set."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,17 @@ def part_fields(
         if name not in hidden and not entry_model(info.annotation) and table_model(info.annotation) in (None, DataFile)
     }
     depth = len(part.place)
-    infos = dict(sorted(infos.items(), key=lambda pair: (pair[0] != "id", pair[0] not in _ASKED_FIRST)))
+    first = [own for own in _ASKED_FIRST if not (part.model is DataFile and own in ("sheet", "column"))]
     is_long = len(infos) > MOST_UNFOLDED and part.model is not DataSettings
+    if is_long:
+        infos = {name: infos[name] for name in ("id", *first) if name in infos} | infos
     causes = {own.place[depth]: own.cause for own in problems if own.place[:depth] == part.place and own.place[depth:]}
     fields = []
     for name, info in infos.items():
         entry, value = _entry(part, name, info, list(uploads)), part.keys.get(name)
         text, default = "" if value is None else entry.show(value), _default(part, name, info, entry)
         choices = {"": default or "Not set", **entry.choices} if entry.choices else {}
-        is_usual = name in _ASKED_FIRST and not (part.model is DataFile and name in ("sheet", "column"))
-        is_main = is_usual or name in part.values or name in causes or info.is_required()
+        is_main = name in first or name in part.values or name in causes or info.is_required()
         fields.append(
             Field(
                 key_label(name),
@@ -86,7 +89,7 @@ def part_fields(
                 choices | ({text: _kept(value, text)} if choices and text not in choices else {}),
                 if_empty=default,
                 help=plain(info.description or ""),
-                problem=capitalised(causes.get(name, "")),
+                problem=capitalised(causes.get(name, "").replace("is missing", "fill this in")),
                 is_date=options_of(info.annotation) == [date],
                 is_wide=name == "description",
                 is_folded=is_long and not is_main,

@@ -70,6 +70,7 @@ _KEYS = {
     "fixed_eur_per_year": "fixed charge",
     "connection_eur_per_year": "connection charge",
     "low_eur_per_mwh": "price off peak",
+    "ghi_w_per_m2": "irradiance",
     "min_c": "lowest temperature",
     "max_c": "highest temperature",
 }

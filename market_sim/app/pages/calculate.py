@@ -36,7 +36,7 @@ def CalculatePage(workspace: Workspace, address: Address) -> None:
 
 
 def _ask(workspace: Workspace, calculation: Calculation) -> None:
-    widgets.html(_inputs(calculation.scenario), "app-caveat")
+    _inputs(calculation.scenario)
     with solara.Div():
         must_wait = misfits(workspace) or (workspace.job is not None and workspace.job.is_running)
     if obstacle := calculation.obstacle():
@@ -57,11 +57,12 @@ def _start(workspace: Workspace, kind: type[Calculation]) -> None:
     kind(workspace, workspace.draft.ready()).start()
 
 
-def _inputs(scenario: Scenario) -> str:
+def _inputs(scenario: Scenario) -> None:
     series = {"day_ahead": "day-ahead prices", "imbalance": "imbalance prices", "weather": "weather"}
     synthetic = ", ".join(words for name, words in series.items() if getattr(scenario.data, name) is None)
     days = period({"start": scenario.start, "days": scenario.days})
-    return f"{scenario.name}: {days}." + f" Synthetic, as no file gives them: {synthetic}." * bool(synthetic)
+    words = f"{scenario.name}: {days}." + f" Synthetic, as no file gives them: {synthetic}." * bool(synthetic)
+    widgets.html(words, "app-caveat" if synthetic else "app-done")
 
 
 @solara.component

@@ -118,10 +118,11 @@ class _Editing:
         return Row(entry.title, entry.outline, actions)
 
     def _table_row(self, part: Part, name: str) -> Row:
-        place, explained = (*part.place, name), plain(part.model.model_fields[name].description or "")
-        if name in part.keys:
+        place, is_there, inner = (*part.place, name), name in part.keys, part.table(name)
+        explained = plain(part.model.model_fields[name].description or "") or inner.explanation.partition(". ")[0]
+        if is_there:
             actions = [Action("Edit", self._link(place)), Action("Remove", self._remove(place))]
-            return Row(name_words(name), part.table(name).outline or explained, actions)
+            return Row(name_words(name), inner.outline or explained, actions)
         return Row(
             name_words(name), explained, [Action("Add" if part.is_optional(name) else "Edit", self._link(place))]
         )

@@ -1,5 +1,5 @@
 <template>
-  <div class="app-buttons">
+  <div class="app-buttons app-picker">
     <label v-for="[kind, label] in kinds" :key="kind" class="app-button app-upload">
       {{ label }}<input type="file" multiple :aria-label="'Upload ' + label" @change="send(kind, $event.target)" />
     </label>
