@@ -100,6 +100,8 @@ class Part:
             return ", ".join(filter(None, [size, f"in {share:.0%} of the buildings" * (share != 1)]))
         shown = {key: own for key, own in self.keys.items() if key != "id" and isinstance(own, str | int | float)}
         parts = [setting_words(key, own) for key, own in shown.items() if key != "file"][:4]
+        if isinstance(columns := self.keys.get("column"), list):
+            parts.append(f"measured: {', '.join(map(str, columns[:3]))}{' and more' * len(columns[3:4])}")
         if "assets" in self.list_names():
             parts += [f"{own.title} {own.outline and f'({own.outline})'}" for own in self.entries("assets")]
         return "; ".join(map(str.strip, parts))
@@ -125,6 +127,8 @@ class Part:
     def entries(self, name: str) -> list["Part"]:
         model = entry_model(self.model.model_fields[name].annotation)
         assert model is not None
+        if self.is_optional(name) and name not in self.keys:
+            return []
         listed: Any = self.keys.setdefault(name, deepcopy(self.usual.get(name)) or self._default(name) or [])
         if model is not Asset:
             return [Part(model, entry, (*self.place, name, index), self) for index, entry in enumerate(listed)]
@@ -160,7 +164,7 @@ class Part:
             entry = entry | {"id": next(free)}
         if not self.place and len(others) == 1:
             self._name_the_only(name, others[0])
-        self.keys[name].append(deepcopy(entry))
+        self.keys.setdefault(name, []).append(deepcopy(entry))
         return (*self.place, name, len(others))
 
     def remove(self) -> None:
@@ -170,7 +174,9 @@ class Part:
         elif self.usual:
             self.keys["share"] = 0
         else:
-            del self.outer.keys[str(self.place[-2])][last]
+            del self.outer.keys[name := str(self.place[-2])][last]
+            if self.outer.is_optional(name) and not self.outer.keys[name]:
+                del self.outer.keys[name]
 
     def inner_tables(self) -> Iterator[str]:
         """Those to offer. A data file is chosen in the form, and has options only once it is."""

@@ -189,7 +189,7 @@ def _pairs_text(numbers: Mapping[str, float]) -> str:
 
 
 def _pairs(text: str) -> dict[str, float]:
-    pairs = [own.rpartition("=") for own in text.strip("{}").split(";") if own.strip()]
+    pairs = [own.rpartition("=") for own in text.split(";") if own.strip()]
     if not all(name.strip() for name, _, _ in pairs):
         raise InputError("write a name and a number for each, such as bakery = 60%; garage = 40%")
     return {name.strip(): _number(value.strip()) for name, _, value in pairs}

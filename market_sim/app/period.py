@@ -121,7 +121,7 @@ class Period:
 
     def blocks(self, subject: str, window: Window) -> list[Block]:
         if subject not in self._kept:
-            self._kept = {subject: [*self._plots(subject), self._prices()]}
+            self._kept = {subject: [*self.plots(subject), self._prices()]}
         plots = self._kept[subject]
         drawn = [plot.chart(window) for plot in plots]
         if window.count > MOST_ROWS:
@@ -131,7 +131,7 @@ class Period:
         values.index = values.index.strftime("%H:%M").rename("From")
         return [*drawn, table(values, "Each quarter-hour", decimals=1)]
 
-    def _plots(self, subject: str) -> Iterator[Plot]:
+    def plots(self, subject: str) -> Iterator[Plot]:
         kind, _, name = subject.partition(" ")
         if kind == "group":
             yield self._group(name)

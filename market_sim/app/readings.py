@@ -20,7 +20,7 @@ from market_sim.data.weather_forecasts import WeatherForecasts, read_weather_for
 from market_sim.errors import InputError
 from market_sim.report import charts
 from market_sim.report.blocks import Block, Figure, Text, table
-from market_sim.report.formats import counted, words_and_unit
+from market_sim.report.formats import counted, number, words_and_unit
 from market_sim.report.words import capitalised, key_label
 from market_sim.scenario.schema import Scenario
 
@@ -78,29 +78,39 @@ def read(upload: Upload) -> Series | WeatherForecasts | Feeder | Question:
 
 
 def whole_days(series: Series, timezone: str) -> tuple[date, int]:
-    """The first local day that it covers in full, and how many there are."""
+    """The first local day that it covers in full, and how many there are. Of a longer file, the last year."""
     times = series.frame.index.tz_convert(timezone).tz_localize(None)
     first, end = times[0].ceil("D"), (times[-1] + pd.Timedelta(minutes=series.step_minutes)).floor("D")
     if end <= first:
         raise InputError(f"{series.file_names} does not cover one whole day")
+    first = max(first, end - pd.DateOffset(years=1))
     return first.date(), (end - first).days
 
 
 def misfit(uses: list[dict[str, Any]], upload: Upload, scenario: Scenario) -> Question | None:
     """What would stop a run in which these tables name the upload. Each table has its own options."""
-    timeline = Timeline(scenario.start, scenario.days, scenario.timezone)
     for use in uses:
         options = {name: own for name, own in use.items() if name in DataFile.model_fields and name != "file"}
         column = options.pop("column", None) if upload.kind == METERS else None
-        series = read(replace(upload, options=()).with_options(options))
-        if isinstance(series, Question):
-            return series
-        if not isinstance(series, Series):
-            continue
-        try:
-            (series.only(column) if column in series.main_columns else series).on_ptus(timeline.times, timeline.run)
-        except InputError as error:
-            return Question.of(error)
+        read_as = replace(upload, options=()).with_options(options)
+        if question := _misfit(read_as, column, scenario.start, scenario.days, scenario.timezone):
+            return question
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _misfit(upload: Upload, column: str | None, start: date, days: int, timezone: str) -> Question | None:
+    if not isinstance(series := read(upload), Series):
+        return series if isinstance(series, Question) else None
+    if upload.kind == METERS and series.main_columns[1:]:
+        if column not in series.main_columns:
+            return None
+        series = series.only(column)
+    timeline = Timeline(start, days, timezone)
+    try:
+        series.on_ptus(timeline.times, timeline.run)
+    except InputError as error:
+        return Question.of(error)
     return None
 
 
@@ -135,11 +145,18 @@ def series_figures(series: Series, timezone: str) -> list[Block]:
     # In intraday prices, an empty cell means that there was no trade.
     needed = [] if series.kind == "intraday" else NEEDED_COLUMNS.get(series.kind, series.main_columns)
     missing = int(series.frame[needed].isna().sum().sum())
+    together: list[Block] = []
+    if series.kind == METERS and (meters := series.whole_meters()):
+        total_kw, whose = series.frame[meters].sum(axis=1), "together" if meters[1:] else "of the meter"
+        together = [
+            Figure("Highest import", f"{number(total_kw.max())} kW", f"{whose}, on {times[total_kw.argmax()]:%d %b}")
+        ]
     return [
         Figure("From", f"{times[0]:%d %b %Y}", f"{times[0]:%H:%M}, {timezone}"),
         Figure("Until", f"{end:%d %b %Y}", f"{end:%H:%M}, {timezone}"),
         Figure("Interval", f"{series.step_minutes} min", counted(len(times), "value")),
         Figure("Missing values", f"{missing:,}", "after repairs", "bad" if missing else "good"),
+        *together,
     ]
 
 

@@ -11,11 +11,13 @@ _USUAL_ZONE: str = Scenario.model_fields["timezone"].default
 
 
 def meter_buildings(upload: Upload, series: Series) -> list[Keys]:
-    columns = series.main_columns
-    return [
-        {"id": name, "assets": [{"type": "load", "meter": upload.source | ({"column": name} if columns[1:] else {})}]}
-        for name in columns
-    ]
+    """One for each column that is a whole building's, unlike that of its panels."""
+    if not series.main_columns[1:]:
+        sources = {dict(upload.options).get("column") or upload.paths[0].stem: upload.source}
+    else:
+        columns = series.whole_meters() or series.one_meter().main_columns
+        sources = {name: upload.source | {"column": name} for name in columns}
+    return [{"id": name, "assets": [{"type": "load", "meter": source}]} for name, source in sources.items()]
 
 
 def scenario_of_meters(upload: Upload, series: Series) -> Keys:

@@ -128,11 +128,14 @@ class Workspace:
 
         def change(keys: Keys) -> None:
             for table in self.uses(upload, keys):
-                table.update(options)
-                for name in [name for name, value in options.items() if value is None]:
-                    del table[name]
+                # Each building of a wide file keeps its own column.
+                is_own = table.get("column") != earlier.get("column")
+                for name in options.keys() - ({"column"} if is_own else set()):
+                    table.pop(name, None)
+                    table.update({} if options[name] is None else {name: options[name]})
 
         with self._lock:
+            earlier = dict(self.uploads.all[number].options)
             self.uploads.keep(upload := self.uploads.all[number].with_options(options))
             if self.uses(upload, self.draft.keys):
                 self.edit(change)

@@ -101,12 +101,15 @@ def _offer(workspace: Workspace, upload: Upload, *others: Action) -> None:
 
 
 def _offer_series(workspace: Workspace, address: Address, upload: Upload, series: Series) -> None:
-    buildings = counted(len(series.main_columns), "building")
+    buildings = counted(len(series.whole_meters()), "building")
     start = Action(
         f"Start a scenario with {buildings}", lambda: workspace.add(using.scenario_of_meters(upload, series)), True
     )
     add: Callable[[], None] = partial(workspace.edit, partial(using.add_meters, upload, series))
     for_meters = [start, Action(f'Add {buildings} to "{workspace.draft.name}"', add)]
+    if upload.kind == METERS and not series.whole_meters():
+        widgets.alert("No column is a building's whole use. Name one under More settings.", "app-question")
+        return
     _offer(workspace, upload, *for_meters * (upload.kind == METERS))
     if workspace.uses(upload, workspace.draft.keys) and not misfits(workspace):
         widgets.buttons(Action("Go on to the scenario", address.link("scenario", "buildings"), is_main=True))
