@@ -1,6 +1,7 @@
 """The aggregator: it keeps its buildings inside their limits, and sells what they can move to the DSO and the BRP."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -11,7 +12,7 @@ from agents.aggregator.offers import OfferStrategy, Trial
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Floats
-from agents.flex.reserves import Allowance, shared_allowance
+from agents.flex.reserves import Allowance, Needs, shared_allowance
 from agents.messages.base import BUILDINGS, Post
 from agents.messages.congestion import (
     DSO,
@@ -105,18 +106,33 @@ class Aggregator(mesa.Agent):
         """Tells its buildings what the group's limits leave them from now on, and what they must keep in hand."""
         ptus, soon = slice(now, now + HORIZON_PTUS), slice(0, HORIZON_PTUS // 2)
         prices, self.limits.now = self._steering_prices(now, ptus), now
+        # The first day's plans were made before there was a peak to aim for.
+        is_blind = self.limits.peak is not None and self.timeline.day[now] == 0
         request = NeedsRequest(
             sender=self.id,
             recipient=BUILDINGS,
             outlook=self.forecasts.outlook(now, ptus),
             day_ahead_eur_per_mwh=prices,
-            is_as_planned=np.allclose(prices[soon], self._planned_eur_per_mwh[ptus][soon]),
+            is_as_planned=np.allclose(prices[soon], self._planned_eur_per_mwh[ptus][soon]) and not is_blind,
         )
         needs = self.post.ask(request).needs
         allowance = Allowance.unlimited(needs.firm_kw.shape)
         allowance = shared_allowance(needs, self.limits.binding(ptus), caution, allowance)
         allowance = shared_allowance(needs, self.limits.advised(ptus), None, allowance)
-        self.post.send(Allotment(sender=self.id, recipient=BUILDINGS, allowance=allowance))
+        allotment = Allotment(sender=self.id, recipient=BUILDINGS, allowance=allowance)
+        self.post.send(self._with_peak(allotment, needs, ptus, caution))
+
+    def _with_peak(self, allotment: Allotment, needs: Needs, ptus: slice, caution: float) -> Allotment:
+        """Charging stays under the group's peak. The reserve for it is a wish, which a good trade may outweigh."""
+        if (peak := self.limits.peak) is None:
+            return allotment
+        held = self.limits.aim_for_a_peak(needs, ptus)
+        return replace(
+            allotment,
+            allowance=shared_allowance(needs, held, None, allotment.allowance),
+            peak=shared_allowance(needs, held, caution, Allowance.unlimited(needs.firm_kw.shape)),
+            peak_eur_per_kw_day=peak.eur_per_kw_day,
+        )
 
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh

@@ -1,21 +1,24 @@
 """The limits that an aggregator has to keep: its own, and the DSO's orders."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from agents.aggregator.group_peak import GroupPeak
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Floats
 from agents.assets.base import Environment
 from agents.flex.contracts import LimitSchedule
 from agents.flex.limits import Limits
+from agents.flex.reserves import Needs
 from agents.flex.weights import Weights
 from agents.messages.congestion import FlexOrder, FlexRequest
 
 
 class GroupLimits:
-    persistent = ("orders",)
+    persistent = ("orders", "peak")
 
     def __init__(
         self,
@@ -23,10 +26,12 @@ class GroupLimits:
         environment: Environment,
         terminals: Sequence[tuple[str, str]],
         size_kw: Floats,
+        peak: GroupPeak | None = None,
     ) -> None:
         """Each terminal has a bus and its phases, and a part of its building's connection."""
         self._settings, self._timeline, self._count = settings, environment.timeline, len(terminals)
         self.schedule = LimitSchedule(settings.rights, environment)
+        self.peak = peak
         self.now = 0
         """The PTU from which it looks ahead, which decides what has been announced."""
         row_of = {place: row for row, place in enumerate(sorted(set(terminals)))}
@@ -42,17 +47,28 @@ class GroupLimits:
         """Returns today's order."""
         self.now = self._timeline.ptus(day).start
         self.orders.pop(day - 1, None)
+        if self.peak is not None:
+            self.peak.begin_day(day)
         return self.orders.get(day)
 
     def to_plan_in(self, ptus: slice, request: FlexRequest | None = None) -> Limits:
         """The DSO's ranges, or a request in place of them, and its own limit unless a local market clears that."""
         orders = self.orders if request is None else {int(self._timeline.day[ptus.start]): request}
         own = self._own(ptus) if self._settings.kind == "commercial" else []
+        if self.peak is not None:
+            own = [replace(limit, upper_kw=np.minimum(limit.upper_kw, self.peak.held_kw(ptus))) for limit in own]
         return self._joined([*self._ordered(orders, ptus, "lower_kw", "upper_kw"), *own], ptus)
 
     def to_trade_in(self, ptus: slice, lower_kw: Floats, upper_kw: Floats) -> Limits:
         """The same, and a range for the group's whole power."""
         return self._joined([self.to_plan_in(ptus), Limits(self._whole, lower_kw, upper_kw)], ptus)
+
+    def aim_for_a_peak(self, needs: Needs, ptus: slice) -> Limits:
+        """Sets the peak that the group holds from now on, and returns that as a limit."""
+        assert self.peak is not None
+        self.peak.aim(needs.behind(self._whole), ptus)
+        held_kw = self.peak.held_kw(ptus)[None]
+        return Limits(self._whole, np.full(held_kw.shape, -np.inf), held_kw)
 
     def binding(self, ptus: slice) -> Limits:
         return self._joined(

@@ -1,12 +1,13 @@
 """An aggregator within the PTU: it holds its limits, delivers reserves, and deviates when that pays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.aggregator.group_peak import GroupPeak
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Bools, Floats
-from agents.assets.prospect import COMFORT
+from agents.assets.prospect import COMFORT, FREE_TO_USE
 from agents.brp.balancing import Balancing, BalancingStrategy, Position, decided_kw
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest
@@ -45,6 +46,7 @@ class ControlRoom:
         connection_kw: Floats,
         device_types: np.ndarray,
         pooled_copies: int,
+        peak: GroupPeak | None = None,
     ) -> None:
         """`supplier` holds the terms of its contract with its BRP."""
         self.post, self.settings, self.connection_kw = post, settings, connection_kw
@@ -53,7 +55,7 @@ class ControlRoom:
         self._is_asked = self.strategy.deviates or BalancingStrategy.type_of(supplier.balancing).deviates
         self._balances = _chosen(device_types, self.rule.balancing_assets)
         self._holds = _chosen(device_types, settings.limit_assets)
-        self._has_own_limit = settings.rights.is_limited
+        self._has_own_limit, self._peak = settings.rights.is_limited, peak
         self._next_bids: list[tuple[bool, float, float]] = []
         self._calls: list[ReserveActivation] = []
         post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
@@ -100,8 +102,18 @@ class ControlRoom:
         self._pool.take_back(self._inside, self._day_ahead[step], self._holds)
         if self.settings.kind == "local_market":
             self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()), flex.on_offer)
+        if self._peak is not None:
+            self._hold_peak(self._peak.held_at_kw(step), self._holds & (flex.rank == FREE_TO_USE))
         self._held_kw = self._pool.change_kw
         self.today.baseline_kw[step] = self._pool.net_kw.sum()
+
+    def _hold_peak(self, held_kw: float, usable: Bools) -> None:
+        """Without the reserves for the limit, which matters more. No one is offered room above the peak."""
+        peak = Limits(self._own_weights, np.array([-np.inf]), np.array([held_kw]))
+        self._pool.hold(peak, usable, self._day_ahead[self._step])
+        upper_kw = self._inside.upper_kw.copy()
+        upper_kw[-1] = min(upper_kw[-1], max(held_kw, self._pool.net_kw.sum()))
+        self._inside = replace(self._inside, upper_kw=upper_kw)
 
     def deliver_reserves(self) -> None:
         """Follows the TSO's calls as far as it can."""
@@ -128,6 +140,8 @@ class ControlRoom:
         )
 
     def dispatch(self) -> None:
+        if self._peak is not None:
+            self._peak.record(self._step, float(self._pool.net_kw.sum()))
         if self._pool.change_kw is not self._held_kw:
             sold_kw = self._pool.change_kw - self._held_kw
             self.today.shifted_kw[self._step] = self._pool.by_building(sold_kw * self._shifts_energy)

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Bools, Floats
 from agents.billing.periods import BillingYear, month_fraction
-from agents.billing.rules import BillRules
+from agents.billing.rules import SMALL_CONNECTION_KW, BillRules
 from agents.flex.contracts import LimitSchedule
 from agents.world.timeline import PTU_H, Timeline
 
@@ -146,6 +146,11 @@ class Account:
 
     def total_eur(self) -> Floats:
         return sum((line[1] for line in self.lines().values()), start=np.zeros(self._count))
+
+    @property
+    def is_outgrown(self) -> Bools:
+        """Per connection: whether it is billed as small for want of a size, though its meter shows that it is not."""
+        return (self.busiest_kw > SMALL_CONNECTION_KW) & self.rules.is_taken_for_small
 
     @property
     def _gas_eur_per_kwh(self) -> float:

@@ -12,6 +12,8 @@ from agents.world.by_hour import ByHour, between, on_the_clock
 from agents.world.timeline import Timeline
 
 LOW_FROM_HOUR, LOW_UNTIL_HOUR = 23, 7
+LEAST_WEIGHT = 1e-9
+"""Control divides a peak by its weight, so it takes this for a weight of zero."""
 
 
 class NetworkCharges(Settings):

@@ -1,6 +1,6 @@
 """What a reader must know of the rules under which a run was billed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from agents.billing.periods import FAIR_NETTING_DAYS, BillingYear
 from agents.billing.rules import BillRules
@@ -23,3 +23,11 @@ def warnings_of(all_rules: Iterable[BillRules], timeline: Timeline) -> list[str]
         if tariff.network.sheet == "time_of_use_proposal":
             found.append("the time-of-use network tariff is a proposal, and its level a forecast for 2030")
     return list(dict.fromkeys(found))
+
+
+def outgrown_warning(buildings: Sequence[str]) -> str:
+    who = f'"{buildings[0]}"' + f" and {len(buildings) - 1:,} more" * (len(buildings) > 1)
+    return (
+        f"{who}: billed as a small connection, but the meter passed 3 x 80 A (55 kW). Set connection_kw, or "
+        'tariff.connection = "large"'
+    )

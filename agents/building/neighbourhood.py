@@ -176,6 +176,9 @@ class Neighbourhood:
     def _note_allotment(self, allotment: Allotment) -> None:
         members = self._views[allotment.sender].members
         self.physics.reaction.allot(members, self.physics.terminals.allowance(allotment.allowance, members))
+        if allotment.peak is not None:
+            peak = self.physics.terminals.allowance(allotment.peak, members)
+            self.physics.reaction.allot_peak(members, peak, allotment.peak_eur_per_kw_day)
 
     def _flex_now(self, query: FlexQuery) -> FlexNow:
         (members, terminals, devices, building, terminal), pool = self._views[query.sender], self.physics.pool

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.arrays import Floats
+from agents.billing.network import LEAST_WEIGHT
 from agents.building.problem import BuildingSpec
 from agents.world.timeline import Timeline
-
-LEAST_WEIGHT = 1e-9
 
 
 class MonthPeak:

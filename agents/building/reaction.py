@@ -16,7 +16,7 @@ from agents.building.control import HomeControl
 from agents.building.problem import BuildingSpec, rates_by_building
 from agents.building.thermal.dispatch import ThermalDispatch
 from agents.flex.limits import UNLIMITED_KW
-from agents.flex.reserves import Allowance, Needs, lowest_peak_kw, own_allowance
+from agents.flex.reserves import Allowance, Needs, holdable_peak_kw, own_allowance
 from agents.flex.worth import OUT_OF_BOUNDS_EUR_PER_KWH, MeterPrices
 from agents.world.outlook import RECENT_DAYS, Outlook
 from agents.world.timeline import HORIZON_PTUS
@@ -28,9 +28,6 @@ LEAST_KNOWN_DAYS = 4
 WAITING_PTUS = 17
 """The window over which heating and cooling are taken to even out under a limit."""
 AS_PLANNED_KW = 1e-3
-HELD_WITH_BATTERY, HELD_WITHOUT = 0.8, 0.4
-"""The share of recent days on which the peak that a building aims for could have been held. A harder day raises it.
-A battery that aims too low runs empty, whereas cars and heat only wait."""
 
 
 @dataclass
@@ -91,6 +88,10 @@ class Reaction:
         for field in fields(Allowance):
             getattr(self._group, field.name)[members] = getattr(allowance, field.name)
 
+    def allot_peak(self, members: Ints, allowance: Allowance, eur_per_kw_day: float) -> None:
+        self._group_peak_gap_kw[members] = allowance.cautious_gap_kw
+        self._group_peak_eur_per_kw_day[members] = eur_per_kw_day
+
     def weigh(self, caution: float, today_start: int) -> None:
         """After all aggregators have had their say."""
         (outlook, _), *_ = self._by_outlook.values()
@@ -118,6 +119,8 @@ class Reaction:
         peak, peak_eur_per_kw_day = self._aim_for_a_peak(outlook, caution, peak_weight)
         least_kw = np.maximum(-export_kw, self._firm_kw - self._group.export_kw)
         self._over_peak_eur_per_kwh = np.minimum(peak_eur_per_kw_day, 1)
+        np.maximum(peak.cautious_gap_kw, self._group_peak_gap_kw, out=peak.cautious_gap_kw)
+        peak_eur_per_kw_day = peak_eur_per_kw_day + self._group_peak_eur_per_kw_day
         prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw, import_kw, peak_weight)
         own, rest_kw = (
             own_allowance(needs, -export_kw, import_kw, caution),
@@ -156,6 +159,7 @@ class Reaction:
         self._by_outlook: dict[int, tuple[Outlook, Expectation]] = {}
         self._needs, self._group = self._no_needs(), Allowance.unlimited(shape)
         self._firm_kw, self._generation_kw, self._buying, self._selling = np.zeros((4, *shape))
+        self._group_peak_gap_kw, self._group_peak_eur_per_kw_day = np.full(shape, -UNLIMITED_KW), np.zeros(self._count)
         self._prices_as_planned = np.zeros(self._count, dtype=bool)
 
     def _no_needs(self) -> Needs:
@@ -196,11 +200,7 @@ class Reaction:
         timeline, allowance = outlook.timeline, Allowance.unlimited(needs.firm_kw.shape)
         if len(payers):
             own = needs.of(payers)
-            courses_kw = np.ascontiguousarray((own.firm_kw + own.cars_kw + own.departures_kw) * weight[payers])
-            held_kw = lowest_peak_kw(courses_kw, own.storage_kwh[:, 0].copy(), own.storage_kw[:, 0].copy())
-            aim_kw = np.where(
-                own.storage_kwh[:, 0] > 0, *np.quantile(held_kw, [HELD_WITH_BATTERY, HELD_WITHOUT], axis=0)
-            )
+            aim_kw = holdable_peak_kw(own, weight[payers])
             control.peak_kw[payers] = np.maximum(control.peak_kw[payers], aim_kw)
             peak_kw, no_limit = control.peak_kw[payers, None] / weight[payers], np.array(-UNLIMITED_KW)
             allowance.cautious_gap_kw[payers] = own_allowance(own, no_limit, peak_kw, caution).cautious_gap_kw

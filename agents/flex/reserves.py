@@ -17,6 +17,9 @@ PEAK_SHIFT_PTUS = 3
 """A peak that was seen may come this much earlier or later, as a window."""
 USUAL_EFFICIENCY = 0.95
 ROWS_AT_ONCE = 150
+HELD_WITH_BATTERY, HELD_WITHOUT = 0.8, 0.4
+"""The share of recent days on which the peak that is aimed for could have been held. A harder day raises it.
+A battery that aims too low runs empty, whereas cars and heat only wait."""
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,14 @@ def reserve_kwh(
             drawn_kw = power_kw / discharge_efficiency[row] if power_kw > 0 else power_kw * charge_efficiency[row]
             reserve[row, step] = min(max(reserve[row, step + 1] + drawn_kw * PTU_H, 0.0), capacity_kwh[row])
     return reserve
+
+
+def holdable_peak_kw(needs: Needs, weight: Floats) -> Floats:
+    """For each row of `needs`: the peak of weighted import to aim for."""
+    courses_kw = np.ascontiguousarray((needs.firm_kw + needs.cars_kw + needs.departures_kw) * weight)
+    held_kw = lowest_peak_kw(courses_kw, needs.storage_kwh[:, 0].copy(), needs.storage_kw[:, 0].copy())
+    with_battery_kw, without_kw = np.quantile(held_kw, [HELD_WITH_BATTERY, HELD_WITHOUT], axis=0)
+    return np.where(needs.storage_kwh[:, 0] > 0, with_battery_kw, without_kw)
 
 
 @compiled

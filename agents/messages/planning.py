@@ -114,3 +114,6 @@ class Allotment(Message):
     """What the group's limits leave for each building's batteries and cars, and what they must keep in reserve."""
 
     allowance: Allowance
+    peak: Allowance | None = None
+    peak_eur_per_kw_day: float = 0.0
+    """Under the peak that a group with an agreement means to hold, and what each kW of that is worth for a day."""

@@ -8,7 +8,8 @@ import pandas as pd
 
 from agents.arrays import Floats
 from agents.billing.account import LINES, kind_of
-from agents.billing.rules import SMALL_CONNECTION_KW, BillRules
+from agents.billing.notes import outgrown_warning
+from agents.billing.rules import BillRules
 from market_sim.clearing.settlement.customers import CustomerBills
 from market_sim.errors import InputError
 
@@ -73,16 +74,9 @@ def outgrown_connections(bills: CustomerBills) -> list[str]:
     names = [
         bills.specs[row].id
         for account, rows in zip(bills.accounts, bills.rows, strict=True)
-        if account.rules.is_taken_for_small
-        for row in rows[account.busiest_kw > SMALL_CONNECTION_KW].tolist()
+        for row in rows[account.is_outgrown].tolist()
     ]
-    if not names:
-        return []
-    who = f'"{names[0]}"' + f" and {len(names) - 1:,} more" * (len(names) > 1)
-    return [
-        f"{who}: billed as a small connection, but the meter passed 3 x 80 A (55 kW). Set connection_kw, or "
-        'tariff.connection = "large"'
-    ]
+    return [outgrown_warning(names)] if names else []
 
 
 def _members(bills: CustomerBills, parties: Mapping[str, Any], wear_eur: Floats) -> dict[str, dict[str, Any]]:

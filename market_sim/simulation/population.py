@@ -6,6 +6,7 @@ import numpy as np
 from agents.aggregator.agent import Aggregator
 from agents.aggregator.coordination import Coordinator
 from agents.aggregator.group_limits import GroupLimits
+from agents.aggregator.group_peak import GroupPeak
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Ints
@@ -156,13 +157,14 @@ class Population(Parties):
         post, seed, copies = self._post, scenario.seed, max(scenario.market.copies, 1)
         supplier = next(brp for brp in scenario.brps if brp.id == settings.brp)
         device_types = self.neighbourhood.connect(settings.id, members, steerable_only=True)
-        room = ControlRoom(post, settings, supplier, seed, self.connection_kw[members], device_types, copies)
+        peak = GroupPeak.of(settings.agreement, [self.specs[index] for index in members], timeline)
+        room = ControlRoom(post, settings, supplier, seed, self.connection_kw[members], device_types, copies, peak)
         solver = Solver(f"aggregator {settings.id}", scenario.solver)
         coordinator = Coordinator(settings, [self.specs[index].id for index in members], post, solver)
         terminals = self.physics.terminals
         own, size_kw = terminals.of(members), (self.connection_kw / np.diff(terminals.first))[terminals.building]
         places = [(self.feeder.buses[self.terminals.bus[terminal]], terminals.phases[terminal]) for terminal in own]
-        limits = GroupLimits(settings, self._inputs.environment, places, size_kw[own])
+        limits = GroupLimits(settings, self._inputs.environment, places, size_kw[own], peak)
         if settings.fcr_kw:
             self._hold_back_fcr(settings, members)
         return Aggregator(self._model, post, settings, timeline, seed, forecasts, coordinator, room, limits)

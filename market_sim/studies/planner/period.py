@@ -12,6 +12,7 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.billing.account import Account
 from agents.billing.balance import margin_of_run
+from agents.billing.notes import outgrown_warning
 from agents.billing.rules import Margin, Rates
 from agents.building.problem import BuildingSpec
 from agents.lp import Problem, Statement, Vector, compile_problem, total
@@ -99,7 +100,10 @@ class Period:
         net_kw, gas_kw = (self._per_ptu(power_kw)[:, None] for power_kw in (net_kw, gas_kw))
         account = Account(member.spec.terms.rules, self.timeline, 1, limits)
         prices = self._day_ahead_eur_per_mwh, self._network_eur_per_mwh
-        return account.through_the_run(net_kw, gas_kw, *prices).total_eur().item()
+        account = account.through_the_run(net_kw, gas_kw, *prices)
+        if account.is_outgrown.any():
+            self.model.inputs.warn(outgrown_warning([member.spec.kind]))
+        return account.total_eur().item()
 
     def group_bill_eur(self, aggregator: str, net_kw: Floats) -> float:
         """The charges under a group agreement, without VAT."""

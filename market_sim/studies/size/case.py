@@ -198,7 +198,7 @@ class SizingCase:
         rules = self.spec.terms.rules
         if rules.connection.is_member:
             self.notes.append("The building is billed on a contract of its own, without its group agreement.")
-        return BillRules(rules.tariff, replace(rules.connection, has_battery=False, group_rank=None))
+        return BillRules(rules.tariff, replace(rules.connection, is_occupied=True, has_battery=False, group_rank=None))
 
     def _prices(self) -> tuple[Floats, Floats]:
         """Day-ahead, and the DSO's tariff against congestion."""

@@ -17,6 +17,7 @@ from agents.assets.electric.battery import Battery
 from agents.assets.thermal.base import HEAT, HIGHEST, LOWEST, THERMAL
 from agents.assets.thermal.store import ThermalStore, ThermalStores
 from agents.billing.account import Account
+from agents.billing.notes import outgrown_warning
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 from market_sim.scenario.sizing import BatterySizing, BufferSizing
 from market_sim.studies.size.case import SizingCase
@@ -60,6 +61,8 @@ def operate(
         day_ahead, network = (prices[span] for prices in case.prices_eur_per_mwh)
         account, peak_kw = account.after(day, net_kw, gas_kwh, day_ahead, network), np.maximum(peak_kw, net_kw.max(0))
         on_day()
+    if account.is_outgrown.any():
+        case.inputs.warn(outgrown_warning([case.spec.id]))
     bill_eur = account.total_eur() + totals["bought_heat_kwh"] * (case.settings.heat_eur_per_mwh or 0.0) / 1000
     return pd.DataFrame(totals | {"bill_eur": bill_eur, "peak_import_kw": peak_kw})
 

@@ -166,3 +166,49 @@ def test_the_meters_of_a_run_of_the_first_release_get_the_bills_that_it_gave():
     assert billed_eur.keys() == {"supply", "feed_in", "energy_tax"}
     for category, eur in billed_eur.items():
         assert -eur == pytest.approx(old.parties.loc[["home-1", "home-2"], f"{category}_eur"].to_numpy(), abs=1e-9)
+
+
+@pytest.fixture
+def park_with_battery(park):
+    """Its members peak at 70 kW for an hour, of which the battery can take 20. Its contract has room to spare."""
+    battery = {"type": "battery", "capacity_kwh": 100, "power_kw": 20, "initial_soc": 1}
+    scenario = park({"split": "shapley"}, group={"limit_kw": 150}, control="optimised")
+    scenario["buildings"] += [{"id": "store", "assets": [battery], "owners": {"a": 1}}]
+    return scenario
+
+
+def test_a_shared_battery_holds_down_the_peak_of_its_group(park_with_battery, check_books):
+    run = ms.run(ms.load_scenario(park_with_battery, {"days": 4, "forecast.demand": "perfect"}))
+    assert run.kpis["peak_import_kw"] == pytest.approx(50, abs=0.01)
+    assert run.summary["bills"]["groups"]["park"]["charges_eur"]["peak_charge"] == cents(50 * 3 * 4 / 30)
+    check_books(run)
+
+
+@pytest.mark.filterwarnings("ignore:.*net fairly")
+def test_a_resumed_run_ends_with_the_same_bills(park_with_battery, tmp_path):
+    def stop(done, _):
+        if done == 8:
+            raise KeyboardInterrupt
+
+    assets = [{"type": "load", "annual_kwh": 3000}, {"type": "pv", "peak_kw": 2}]
+    home = {"id": "home", "aggregator": "street", "tariff": {"dutch_year": 2026, "vat": 0.21}, "assets": assets}
+    scenario = park_with_battery | {"days": 9, "aggregators": [*park_with_battery["aggregators"], {"id": "street"}]}
+    scenario["buildings"] = [home, *(own | {"aggregator": "park"} for own in scenario["buildings"])]
+    with pytest.raises(KeyboardInterrupt):
+        ms.run(scenario, tmp_path / "run", progress=stop)
+    resumed, whole = ms.run(scenario, tmp_path / "run", resume=True), ms.run(scenario)
+    pd.testing.assert_frame_equal(resumed.bills, whole.bills)
+    pd.testing.assert_frame_equal(resumed.members, whole.members)
+
+
+def test_a_planning_tool_bills_fixed_demand_as_a_run_does(park):
+    tariff = {"type": "fixed", "price_eur_per_mwh": 100, "network": "stedin_2026", "dutch_year": 2026, "vat": 0.21}
+    scenario = park({}, {"connection_kw": 100}, tariff=tariff, days=3)
+    planned_eur = ms.pareto(scenario, points=2)["front"].bill_eur.iloc[0]
+    assert planned_eur == cents(-ms.run(scenario).kpis["building_net_eur"])
+
+
+def test_a_planning_tool_points_out_a_big_meter_too(park):
+    with pytest.warns(UserWarning):
+        study = ms.pareto(park(None, tariff={"dutch_year": 2026}, days=1), points=2)
+    assert any('"a": billed as a small connection' in note for note in study.summary["notes"])
