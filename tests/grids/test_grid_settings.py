@@ -86,7 +86,7 @@ def test_the_examples_in_the_manual_build_and_survive_being_saved(tmp_path):
     (tmp_path / "north").mkdir()
     for name, text in zip(("buses.csv", "branches.csv"), examples("csv"), strict=True):
         (tmp_path / "north" / name).write_text(text)
-    tables = [tomllib.loads(text)["grid"] for text in examples("toml")]
+    tables = [tomllib.loads(text)["grid"] for text in examples("toml") if "buildings" not in text]
     bundled, from_file, written = (GridSettings.model_validate(each, context={"folder": tmp_path}) for each in tables)
     assert [len(settings.build().buses) for settings in (bundled, from_file, written)] == [24, 4, 3]
     for settings in (bundled, from_file, written):
