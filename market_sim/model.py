@@ -11,7 +11,7 @@ from agents.assets.base import Today
 from agents.messages.base import Post
 from agents.strategy import StrategyError
 from agents.world.forecasts import PUBLICATION_HOUR
-from agents.world.gates import REDISPATCH, REDISPATCH_HOUR, Gate, gate_at
+from agents.world.gates import CAPACITY_HOUR, REDISPATCH, REDISPATCH_HOUR, Gate, first_hours, gate_at
 from agents.world.timeline import GATE_CLOSURE_HOUR
 from market_sim.clearing.intraday.market import IntradayMarket
 from market_sim.clearing.settlement.bills import Settlement
@@ -56,7 +56,8 @@ class MarketModel(BatchAware):
         self.grid_check = GridCheck(self.population, setup, self.timeline)
         reacts = any(spec.reacts for spec in self.population.specs)
         self._replan_hours = set(setup.replan_hours) if reacts else set()
-        self._look_ahead_hours = {*self._replan_hours, PUBLICATION_HOUR} if reacts else set()
+        traded_hours = {hour for brp in self._traders for hour in first_hours(brp.settings.markets)}
+        self._look_ahead_hours = {*self._replan_hours, *traded_hours, PUBLICATION_HOUR} if reacts else set()
         self.ptu = self.timeline.run.start
         self.day: DayLog | None = None
         self.on_day_end: list[Callable[[Outcome], None]] = []
@@ -79,8 +80,8 @@ class MarketModel(BatchAware):
                 self._plan_again()
             if self.day is None or self.day.number != day:
                 self.day = self._begin_day(day)
-            has_new_plans = self._trade(self.ptu)
-            if self._look_ahead_hours and (hour in self._look_ahead_hours or has_new_plans or not self.day.steps):
+            self._trade(self.ptu)
+            if self._look_ahead_hours and (hour in self._look_ahead_hours or not self.day.steps):
                 self._look_ahead()
             self._deliver(self.day)
         except StrategyError as error:
@@ -90,15 +91,25 @@ class MarketModel(BatchAware):
             self._close_day(self.day)
         self.history.record(self.day, self.totals.kpis)
 
-    def _trade(self, now: int) -> bool:
-        """The markets that close as this PTU starts. Returns whether today's plans were made anew."""
+    def _trade(self, now: int) -> None:
+        """The markets that close as this PTU starts."""
         tomorrow, hour = self.timeline.day.item(now) + 1, self.timeline.hour.item(now)
+        if tomorrow < self.timeline.days and hour == CAPACITY_HOUR:
+            self._trade_capacity(tomorrow, now)
         if tomorrow < self.timeline.days and hour == GATE_CLOSURE_HOUR:
             self._trade_day_ahead(tomorrow)
         if tomorrow < self.timeline.days and hour == REDISPATCH_HOUR and self._redispatches:
             self._redispatch(Gate(REDISPATCH, now, tomorrow, *[self.timeline.ptus(tomorrow)] * 2))
-        gate = gate_at(self.timeline, now) if self._traders else None
-        return gate is not None and self._trade_intraday(gate) and gate.rest.start == now
+        if self._traders and (gate := gate_at(self.timeline, now)) is not None:
+            self._trade_intraday(gate)
+
+    def _trade_capacity(self, day: int, now: int) -> None:
+        """On the morning before delivery."""
+        market = self.population.capacity_market
+        for aggregator in self.population.capacity_sellers:
+            tender = market.tender(day, aggregator.settings, aggregator.forecasts.foresees_prices)
+            market.award(aggregator.settings, aggregator.seller.offer(tender, now))
+        self.population.neighbourhood.drop_plans()
 
     def _trade_day_ahead(self, day: int) -> None:
         """At noon on the day before delivery."""
@@ -125,15 +136,13 @@ class MarketModel(BatchAware):
                 self.intraday.redispatch(gate, brp, np.sum(changes_kw, axis=0))
         population.neighbourhood.adopt_plans()
 
-    def _trade_intraday(self, gate: Gate) -> bool:
-        """Returns whether anyone trades in this market."""
+    def _trade_intraday(self, gate: Gate) -> None:
         traders = [brp for brp in self._traders if gate.market in brp.settings.markets]
         for brp in traders:
             session = self.intraday.open(gate, brp.id, brp.forecasts.foresees_prices, brp.settings.alternatives)
             self.intraday.clear(gate, brp.trade(session))
         if traders:
             self.population.neighbourhood.adopt_plans(traded=gate.delivery)
-        return bool(traders)
 
     def _plan_again(self) -> None:
         """From the real state, with the prices that are published by now."""
@@ -142,7 +151,7 @@ class MarketModel(BatchAware):
         self.population.neighbourhood.adopt_plans()
 
     def _look_ahead(self) -> None:
-        """At midnight, when prices come out, and after a new plan: reserves, and the worth of stored energy."""
+        """At midnight, when prices come out, and as a new plan starts: reserves, and the worth of stored energy."""
         for aggregator in self.population.aggregators:
             aggregator.allot_reserves(self.ptu, self.setup.caution)
         self.population.neighbourhood.weigh_stores(self.setup.caution)
@@ -153,7 +162,7 @@ class MarketModel(BatchAware):
         buildings, dso, tso, rooms = population.neighbourhood, population.dso, population.tso, self._control_rooms
         signal = tso.publish_signal(system)
         for room in rooms:
-            room.bid_reserves(self.ptu)
+            room.bid_reserves(self.ptu, step)
         tso.call_reserves(system)
         buildings.propose(step, is_steered=bool(rooms) or dso.acts_in_real_time)
         for room in rooms:

@@ -6,12 +6,14 @@ from dataclasses import replace
 import mesa
 import numpy as np
 
+from agents.aggregator.capacity import CapacitySeller
 from agents.aggregator.coordination import Coordinator, net_kw, terminals_kw
 from agents.aggregator.group_limits import GroupLimits
 from agents.aggregator.offers import OfferStrategy, Trial
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Floats
+from agents.flex.capacity import both_ways
 from agents.flex.reserves import Allowance, Needs, shared_allowance
 from agents.messages.base import BUILDINGS, Post
 from agents.messages.congestion import (
@@ -43,8 +45,8 @@ class Aggregator(mesa.Agent):
     """Plans here. Within a PTU, its `control_room` acts."""
 
     persistent = (
-        *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "deals_eur"),
-        *("_planned_eur_per_mwh", "_shift_eur_per_mwh"),
+        *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "seller", "deals_eur"),
+        *("_planned_eur_per_mwh", "_shift_eur_per_mwh", "_traded_kw"),
     )
 
     def __init__(
@@ -69,8 +71,11 @@ class Aggregator(mesa.Agent):
         """The prices that the plans that stand were made for."""
         self._shift_eur_per_mwh = np.zeros(len(timeline))
         """How far the intraday prices at which its flexibility was last traded lie above day-ahead."""
+        self._traded_kw = np.full(len(timeline), np.nan)
+        """Where plans run ahead of a shallow market: the power as last traded, from which its depth counts."""
         self.deals_eur: dict[int, Floats] = {}
         """By day, (2, buildings): what intraday moves cost them at their tariffs, and what those gained beyond that."""
+        self.seller = CapacitySeller(post, settings, timeline, forecasts, coordinator.buildings, limits)
         post.subscribe(self.id, RevisionRequest, self._revise)
         post.subscribe(self.id, Deal, self._close_deal)
         post.subscribe(self.id, PrognosisRequest, self._prognosis)
@@ -137,7 +142,9 @@ class Aggregator(mesa.Agent):
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh
         self.deals_eur.pop(day - 1, None)
-        self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day))
+        ptus = self.timeline.ptus(day)
+        sold_kw, tradable = self.limits.sold.over(ptus).sum(axis=1), self.limits.tradable(ptus)
+        self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day), tradable, sold_kw)
         markup = float(self.strategy.numbers(self.strategy.markup(day), (), "a markup"))
         self.post.send(StandingOffer(sender=self.id, recipient=DSO, markup_eur_per_mwh=markup))
 
@@ -157,6 +164,8 @@ class Aggregator(mesa.Agent):
     def _prognosis(self, request: PrognosisRequest) -> Prognosis:
         at_bus, (own_kw, lowest_kw, highest_kw) = self.limits.at_bus, terminals_kw(self._plans)
         planned_kw, flexible_kw = at_bus @ own_kw[:, : self._steps], highest_kw - lowest_kw
+        if self.limits.sold.days:
+            flexible_kw = flexible_kw + both_ways(self.limits.sold.over(self._ptus)).sum(axis=0)
         said_kw = self.strategy.prognosis_kw(request.day, planned_kw.copy())
         self._overstated_kw = self.strategy.numbers(said_kw, planned_kw.shape, "a prognosis") - planned_kw
         return Prognosis(
@@ -214,9 +223,15 @@ class Aggregator(mesa.Agent):
         self._collect(self._gate.now, self._gate.horizon)
         self._fit()
         movable_kw = np.pad(request.movable_kw, (0, HORIZON_PTUS - steps), constant_values=np.inf)[None]
-        total_kw = net_kw(self._plans).sum(axis=0)
+        traded_kw = self._traded_kw[self._ptus]
+        total_kw = np.where(np.isnan(traded_kw), net_kw(self._plans).sum(axis=0), traded_kw)
         limits = self.limits.to_trade_in(self._ptus, total_kw - movable_kw, total_kw + movable_kw)
+        can_bind = movable_kw < sum(plan.highest_kw - plan.lowest_kw for plan in self._plans)
+        self._tradable_kw = (total_kw + np.where(can_bind, movable_kw, np.inf) * [[-1], [1]])[:, None, :steps]
+        self._before_kw = np.where(can_bind[0], total_kw, np.nan)[:steps]
+        self._is_movable = request.movable_kw > 0
         courses = request.other_eur_per_mwh[: 0 if self.settings.independent else None]
+        courses = np.where(self._is_movable, courses, self._prices[:steps])
         self._courses = [
             np.append(own, self._prices[steps:]) for own in courses if not np.allclose(own, self._prices[:steps])
         ]
@@ -247,6 +262,8 @@ class Aggregator(mesa.Agent):
             value_eur = _own_cost_eur(self._plans) - _own_cost_eur(plans)
             amounts_eur = [change_mwh @ day_ahead[:steps] - value_eur, value_eur - change_mwh @ deal.price_eur_per_mwh]
             self.deals_eur[gate.day] = self.deals_eur.get(gate.day, 0.0) + np.array(amounts_eur)
+            np.copyto(self.limits.tradable_kw[..., gate.rest], self._tradable_kw, where=self._is_movable)
+            self._traded_kw[gate.rest] = np.where(self._is_movable & ~gate.is_traded, self._before_kw, np.nan)
             self._planned_eur_per_mwh[gate.horizon] = prices
             self._shift_eur_per_mwh[gate.rest] = shift = (prices - day_ahead)[:steps]
             self.post.send(

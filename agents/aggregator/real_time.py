@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agents.aggregator.group_peak import GroupPeak
+from agents.aggregator.held_now import AFRR, HeldNow
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Bools, Floats
 from agents.assets.prospect import COMFORT, FREE_TO_USE
-from agents.brp.balancing import Balancing, BalancingStrategy, Position, decided_kw
+from agents.brp.balancing import BalancingStrategy, Position, decided_kw
+from agents.brp.settings import BrpSettings
 from agents.flex.limits import DOWN, TOLERANCE_KW, UP, Limits
 from agents.flex.merit_order import take_cheapest
 from agents.flex.pool import FlexPool
 from agents.messages.base import BUILDINGS, EVERYONE, Post
 from agents.messages.market import TSO, BalancingResult, ImbalanceSignal, ReserveActivation, ReserveBid
-from agents.messages.realtime import CurveRequest, Deviation, Dispatch, FlexCurve, FlexQuery
+from agents.messages.realtime import CurveRequest, Deviation, Dispatch, FlexCurve, FlexNow, FlexQuery
 
 
 @dataclass
@@ -30,18 +32,25 @@ class Moves:
     baseline_kw: Floats
     """What the group would have drawn without the TSO's call."""
     local_eur_per_mwh: Floats
+    bid_kw: Floats
+    """aFRR, in both directions together."""
+    sold_kw: Floats
+    missing_kw: Floats
+    """(products, PTUs): the reserve capacity that it sold, and the part that was not there."""
+    held_kw_ptus: Floats
+    """(products, buildings): who has held it."""
 
 
 class ControlRoom:
     """In each PTU: `bid_reserves`, `hold_limits`, `deliver_reserves`, its BRP's requests, `balance`, `dispatch`."""
 
-    persistent = ("_next_bids", "strategy")
+    persistent = ("_next_bids", "_premiums_eur_per_mwh", "strategy")
 
     def __init__(
         self,
         post: Post,
         settings: AggregatorSettings,
-        supplier: Balancing,
+        supplier: BrpSettings,
         seed: int,
         connection_kw: Floats,
         device_types: np.ndarray,
@@ -55,8 +64,11 @@ class ControlRoom:
         self._is_asked = self.strategy.deviates or BalancingStrategy.type_of(supplier.balancing).deviates
         self._balances = _chosen(device_types, self.rule.balancing_assets)
         self._holds = _chosen(device_types, settings.limit_assets)
+        self._trades = bool(supplier.markets) and supplier.trades_flexibility and not settings.independent
         self._has_own_limit, self._peak = settings.rights.is_limited, peak
         self._next_bids: list[tuple[bool, float, float]] = []
+        self._premiums_eur_per_mwh = [0.0, 0.0]
+        """How far above day-ahead the energy of its capacity broke even in the last PTU, upward and downward."""
         self._calls: list[ReserveActivation] = []
         post.subscribe(EVERYONE, ImbalanceSignal, self._note_signal)
         post.subscribe(settings.id, ReserveActivation, self._calls.append)
@@ -64,21 +76,32 @@ class ControlRoom:
         post.subscribe(settings.id, Deviation, lambda deviation: self._balance(deviation.change_kw))
         post.subscribe(settings.id, BalancingResult, self.strategy.learn)
 
-    def begin_day(self, day_ahead_eur_per_mwh: Floats, binding: Limits, inside: Limits) -> None:
+    def begin_day(
+        self, day_ahead_eur_per_mwh: Floats, binding: Limits, inside: Limits, tradable: Limits, sold_kw: Floats
+    ) -> None:
         steps, self._day_ahead = len(day_ahead_eur_per_mwh), day_ahead_eur_per_mwh.tolist()
         balancing_kw, reserve_kw, shifted_kw = np.zeros((3, steps, len(self.connection_kw)))
         up_kw, down_kw, baseline_kw = np.zeros((3, steps))
+        capacity = np.zeros(steps), sold_kw, np.zeros(sold_kw.shape), np.zeros((len(sold_kw), len(self.connection_kw)))
         self.today = Moves(
-            balancing_kw, reserve_kw, shifted_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy()
+            balancing_kw, reserve_kw, shifted_kw, up_kw, down_kw, baseline_kw, day_ahead_eur_per_mwh.copy(), *capacity
         )
+        self._has_sold = np.asarray(sold_kw.any(axis=0)).tolist()
         self._binding, self._ranges, self._own_weights = binding, inside, binding.weights[-1:]
         self._is_bound = np.asarray(np.isfinite([binding.lower_kw, binding.upper_kw]).any(axis=(0, 1))).tolist()
-        self.is_active = len(inside.weights) > 0 or self.settings.afrr or self._is_asked
+        self._tradable = tradable
+        self.is_active = len(inside.weights) > 0 or self.settings.afrr or self._is_asked or any(self._has_sold)
+        self.is_active |= self._trades
 
-    def bid_reserves(self, ptu: int) -> None:
-        """Bids close before the PTU, so they rest on the room there was in the last one."""
+    def bid_reserves(self, ptu: int, step: int) -> None:
+        """Bids close before the PTU, so they rest on the room there was in the last one. Sold capacity must be bid."""
         self._calls.clear()
-        for up, kw, price in self._next_bids:
+        bids, margin = list(self._next_bids), self.rule.margin_eur_per_mwh
+        for (way, product), premium in zip(AFRR.items(), self._premiums_eur_per_mwh, strict=True):
+            if self._has_sold[step] and (sold_kw := self.today.sold_kw.item(product, step)):
+                bids.append((way == UP, sold_kw, self._day_ahead[step] + premium - way * margin))
+        for up, kw, price in bids:
+            self.today.bid_kw[step] += kw
             own = self.settings.id
             self.post.send(
                 ReserveBid(sender=own, recipient=TSO, ptu=ptu, upward=up, power_kw=kw, price_eur_per_mwh=price)
@@ -89,6 +112,8 @@ class ControlRoom:
         self._step, self._pool, self._inside = step, FlexPool.of(flex), self._ranges.at(step)
         self._pool.spill_as_planned_for(self._inside)
         self._for_sale, self._shifts_energy = self._balances & flex.on_offer, flex.shifts_energy
+        if self._trades:
+            self._pool.take_back(self._tradable.at(step), self._day_ahead[step], self._holds)
         if self._is_bound[step]:
             binding, spares_comfort = self._binding.at(step), flex.rank < COMFORT
             if binding.violated(self._pool.terminal_kw):
@@ -102,6 +127,8 @@ class ControlRoom:
         self._pool.take_back(self._inside, self._day_ahead[step], self._holds)
         if self.settings.kind == "local_market":
             self.today.local_eur_per_mwh[step] = self._local_price(float(flex.net_kw.sum()), flex.on_offer)
+        if self._has_sold[step]:
+            self._keep_capacity(flex)
         if self._peak is not None:
             self._hold_peak(self._peak.held_at_kw(step), self._holds & (flex.rank == FREE_TO_USE))
         self._held_kw = self._pool.change_kw
@@ -118,9 +145,8 @@ class ControlRoom:
     def deliver_reserves(self) -> None:
         """Follows the TSO's calls as far as it can."""
         self._called_kw = 0.0
-        if not self.settings.afrr:
-            return
-        self._next_bids = [bid for direction in (UP, DOWN) for bid in self._bid(direction)]
+        if self.settings.afrr:
+            self._next_bids = [bid for direction in (UP, DOWN) for bid in self._bid(direction)]
         for call in self._calls:
             (self.today.called_up_kw if call.upward else self.today.called_down_kw)[self._step] += call.power_kw
             self._called_kw += -call.power_kw if call.upward else call.power_kw
@@ -146,6 +172,13 @@ class ControlRoom:
             sold_kw = self._pool.change_kw - self._held_kw
             self.today.shifted_kw[self._step] = self._pool.by_building(sold_kw * self._shifts_energy)
         self.post.send(Dispatch(sender=self.settings.id, recipient=BUILDINGS, change_kw=self._pool.change_kw))
+
+    def _keep_capacity(self, flex: FlexNow) -> None:
+        price = self._day_ahead[self._step]
+        self._capacity = held = HeldNow(flex, self._pool, self._inside, self._holds & flex.on_offer, price)
+        self._inside, self.today.missing_kw[:, self._step] = held.left, held.missing_kw
+        self._premiums_eur_per_mwh = [held.energy_eur_per_mwh(way) - price for way in AFRR]
+        self.today.held_kw_ptus += held.by_building_kw
 
     def _note_signal(self, signal: ImbalanceSignal) -> None:
         self._signal = signal
@@ -184,10 +217,12 @@ class ControlRoom:
             )
 
     def _move(self, change_kw: float) -> Floats:
-        direction = DOWN if change_kw > 0 else UP
-        return self._pool.move(
-            direction, abs(change_kw), self._pool.available_kw(direction, self._for_sale, self._inside)
-        )
+        """Devices that are free go first, which spares the energy that it keeps for its capacity."""
+        pool, direction = self._pool, DOWN if change_kw > 0 else UP
+        moved_kw = pool.move(direction, abs(change_kw), pool.available_kw(direction, self._for_sale, self._inside))
+        if not self._has_sold[self._step]:
+            return moved_kw
+        return moved_kw + self._capacity.deliver(direction, max(abs(change_kw) - abs(moved_kw.sum()), 0))
 
     def _bid(self, direction: float) -> list[tuple[bool, float, float]]:
         settings, pool = self.settings, self._pool

@@ -43,7 +43,7 @@ class AggregatorSettings(Balancing, Markup):
     compensation_eur_per_mwh: float | None = None
     """The price of that compensation, also for aFRR. By default the day-ahead price."""
     afrr: bool = False
-    """Whether it bids aFRR energy."""
+    """Whether it bids aFRR energy of its own accord. For capacity that it has sold, it always does."""
     afrr_share: Fraction = 0.5
     """The part of the room it had in the last PTU that it bids for the next."""
     afrr_min_kw: NonNegative = 1000
@@ -51,9 +51,13 @@ class AggregatorSettings(Balancing, Markup):
     afrr_penalty_eur_per_mwh: NonNegative = 100
     """Applies unless `tso.afrr_penalty_eur_per_mwh` is set, which is the place for it."""
     fcr_kw: NonNegative = 0
-    """FCR capacity sold. Its batteries hold back that power, and 15 minutes of it in both directions."""
+    """FCR sold for the whole run. Its batteries hold back that power, and 15 minutes of it in both directions."""
     fcr_eur_per_mw_h: NonNegative = 12
-    """The price of that capacity."""
+    """Applies unless `tso.fcr_eur_per_mw_h` is set, which is the place for it."""
+    capacity: list[Literal["fcr", "afrr_up", "afrr_down"]] = Field(default_factory=list)
+    """The reserve capacity that it offers each morning from its batteries, where that earns more than trading."""
+    capacity_share: Fraction = 0.8
+    """The most that it offers of a battery's power and of the free room on the grid. The rest lets it recharge."""
     sharing: Literal["contribution", "equal"] = "contribution"
     """How gains reach the buildings: by what each moved, or alike."""
     kept_share: Fraction = 0.2
@@ -85,6 +89,10 @@ class AggregatorSettings(Balancing, Markup):
         if self.agreement is None and any(own.is_paid or own.charged_share is not None for own in self.limits):
             raise ValueError("its limits earn or save money, so it needs an agreement that divides that")
         return self
+
+    @property
+    def bids_afrr(self) -> bool:
+        return self.afrr or bool(set(self.capacity) - {"fcr"})
 
     @property
     def rights(self) -> GridRights:

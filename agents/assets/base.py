@@ -183,7 +183,7 @@ class Units(Generic[AnyAsset]):
     """Whether its downward flexibility is generation that is thrown away."""
     generates: ClassVar[bool] = False
     """Whether its downward flexibility is generation, also if that is not thrown away."""
-    last_resorts: ClassVar[tuple[int, ...]] = ()
+    last_resorts: tuple[int, ...] = ()
     """The ranks of what `last_resort` offers."""
     plans_again: ClassVar[bool] = False
     """Whether `slots` can start at any PTU, and `read_plan` picks up the result. Otherwise it keeps its noon plan."""

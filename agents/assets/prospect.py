@@ -10,9 +10,10 @@ from agents.arrays import Bools, Floats
 from agents.flex.reserves import Allowance
 from agents.world.outlook import Outlook
 
-FREE_TO_USE, CAUTION, CARS, RESERVE, COMFORT = range(5)
-"""The ranks of what a device can give. Only the first is for sale. The others yield to a limit, in this order."""
-RANK_EUR_PER_MWH = (0.0, 2000.0, 5000.0, 6000.0, 8000.0)
+FREE_TO_USE, CAUTION, SOLD, CARS, RESERVE, COMFORT = range(6)
+"""The ranks of what a device can give. Only the first is for sale. The others yield to a limit, in this order.
+`SOLD` is reserve capacity, whose price is that of its rank plus that of its energy."""
+RANK_EUR_PER_MWH = (0.0, 2000.0, 3500.0, 5000.0, 6000.0, 8000.0)
 """Prices that keep that order in a merit order. Nobody pays them."""
 
 

@@ -43,7 +43,7 @@ class Appraisal:
         return self.expected_eur_per_mwh + np.vstack([0 * self.short, self.session.past_moves_eur_per_mwh])
 
     def movable_kw(self, aggregators: int) -> Floats:
-        return np.where(self.is_later, np.inf, self.is_open * self.session.depth_kw / aggregators)
+        return (self.is_later | self.is_open) * self.session.depth_kw / aggregators
 
     def blocks(self, brp: str, plans: Sequence[PortfolioPlan]) -> tuple[BlockOrder, ...]:
         """For an auction: each aggregator's alternatives as an exclusive group. What cannot be traded is imbalance."""

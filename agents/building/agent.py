@@ -1,6 +1,7 @@
 """A building: plans its day under its own tariff. Its physics runs with all others' in `Physics`."""
 
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import mesa
@@ -10,11 +11,15 @@ from numpy.typing import ArrayLike
 from agents.arrays import Floats
 from agents.billing.periods import days_left_in_month, month_fraction
 from agents.billing.rules import Margin
+from agents.building.capacity import batteries_of, can_hold, state_offer
 from agents.building.problem import BuildingSpec, rule_rates
+from agents.flex.capacity import PRODUCTS, part_that_fits
 from agents.flex.contracts import EXPORT, IMPORT
-from agents.flex.limits import UNLIMITED_KW
-from agents.lp import Solution, Solver, SolverSettings
+from agents.flex.limits import UNLIMITED_KW, Limits
+from agents.flex.weights import Weights
+from agents.lp import Solution, Solver, SolverSettings, compile_problem
 from agents.messages.base import Post
+from agents.messages.capacity import CapacityRequest, SpareCapacity
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
 from agents.world.outlook import Outlook
 from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
@@ -22,6 +27,7 @@ from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 PEAK_PAYING_DAYS = 2 * HORIZON_PTUS * PTU_H / 24
 """A higher peak serves the rest of the month, so one plan need not earn the whole charge. It must earn twice its own
 part, because the day that raises a peak is a better one than most."""
+_WHOLE = Weights.of(np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,36 @@ class Building(mesa.Agent):
         )
         self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
         return plan
+
+    def spare_capacity(self, request: CapacityRequest) -> SpareCapacity:
+        spec, tender, batteries = self.spec, request.tender, batteries_of(self.spec)
+        problem, numbers = self.problem, self.numbers(request)
+        sellers = [row for row, own in enumerate(batteries) if spec.sells_capacity and can_hold(own)]
+        if sellers:
+            key = "capacity", spec.structure(), request.share, tender.afrr_hours
+            problem = compile_problem(key, partial(state_offer, spec, request.share, tender.afrr_hours))
+            numbers |= {"is_same_block": np.diff(tender.block) == 0, "leeway_kwh": UNLIMITED_KW * (self._day > 0)}
+            for name, price, is_offered in zip(PRODUCTS, tender.expected_eur_per_mw_h, request.is_offered, strict=True):
+                numbers[f"{name}_eur_per_kw_h"] = price / 1000
+                numbers |= {f"asset.{own.id}.most_{name}_kw": UNLIMITED_KW * is_offered for own in batteries}
+        solution = self.solver.solve(problem, numbers, self.timeline.date(self._day))
+
+        capacity_kw = np.zeros((len(PRODUCTS), len(batteries), HORIZON_PTUS))
+        for row in sellers:
+            capacity_kw[:, row] = [solution[f"asset.{batteries[row].id}.{name}_kw"] for name in PRODUCTS]
+        terminal = np.array(
+            [1 + list(spec.apart).index(str(own.phase)) if spec.is_apart(own) else 0 for own in batteries], int
+        )
+        rest_kw = solution[spec.terminals_output].reshape(-1, HORIZON_PTUS).copy()
+        for own, row in zip(batteries, terminal, strict=True):
+            rest_kw[row] -= solution[f"asset.{own.id}.electricity_kw"] * (not spec.rule_based)
+        if sellers:
+            connection = Limits(_WHOLE, -self._limits_kw[EXPORT][None], self._limits_kw[IMPORT][None])
+            whole_kw = capacity_kw.sum(axis=1, keepdims=True), rest_kw.sum(axis=0, keepdims=True)
+            capacity_kw *= part_that_fits(connection, *whole_kw, tender.block, request.share)
+        return SpareCapacity(
+            sender=self.id, recipient=request.sender, capacity_kw=capacity_kw, terminal=terminal, rest_kw=rest_kw
+        )
 
     def mandate(self, request: PlanRequest) -> Mandate:
         return Mandate(sender=self.id, recipient=request.sender, spec=self._planned, numbers=self.numbers(request))

@@ -39,6 +39,7 @@ class HomeControl:
         self._pays_for_peak = np.array([spec.has_peak_charge for spec in specs])
         self._guards_peaks = bool(self._pays_for_peak.any())
         self._shaves_peak = np.where(devices.reacts, devices.rank <= CAUTION, devices.follows_meter & devices.is_free)
+        self._shaves_peak |= devices.is_sold
         self.is_in_doubt = np.zeros(len(specs), dtype=bool)
         """Whether a building that reacts may find its meter other than it planned."""
         self.price_shifts: list[tuple[Ints, Floats]] = []
@@ -149,7 +150,8 @@ class HomeControl:
         pool.move_buildings(np.minimum(self.peak_kw / weight - pool.net_kw, 0), self._shaves_peak)
         self.peak_kw = np.maximum(self.peak_kw, pool.net_kw * weight)
         room_kw = self.peak_kw / weight - pool.net_kw
-        pool.room_kw[DOWN] = take_cheapest_by_group(pool.room_kw[DOWN], pool.cost(DOWN), self.devices.building, room_kw)
+        room_kw = take_cheapest_by_group(pool.room_kw[DOWN], pool.cost(DOWN), self.devices.building, room_kw)
+        pool.room_kw[DOWN] = np.where(self.devices.is_sold, pool.room_kw[DOWN], room_kw)
 
     def _add_retail_terms(self, step: int, pool: FlexPool) -> None:
         """A move also changes tax and fees now, and the other way when the energy is recovered."""
@@ -163,4 +165,5 @@ class HomeControl:
             importing = np.abs(np.maximum(net_kw + direction * room_kw, 0) - np.maximum(net_kw, 0)) / room_kw
             now = on_export + importing * (on_import - on_export)
             later = self._later_extra[direction] * self.devices.recovered(direction) * ~self.devices.has_own_prices
-            pool.price_eur_per_mwh[direction] = pool.price_eur_per_mwh[direction] + (later - now) * self.devices.is_free
+            is_paid = self.devices.is_free | self.devices.is_sold
+            pool.price_eur_per_mwh[direction] = pool.price_eur_per_mwh[direction] + (later - now) * is_paid

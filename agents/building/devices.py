@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.assets.base import Flex, Units
-from agents.assets.prospect import FREE_TO_USE
+from agents.assets.prospect import FREE_TO_USE, SOLD
 from agents.assets.reacting import Answering
 from agents.building.terminals import Terminals
 from agents.flex.limits import DOWN, UP
@@ -30,9 +30,10 @@ class Devices:
             for trait in ("shifts_energy", "follows_meter", "curtailable", "generates", "trades_at_the_meter")
         )
         self.generates, self.is_free = generates | self.curtailable, self.rank == FREE_TO_USE
+        self.is_sold = self.rank == SOLD
         self.reacts = np.concatenate([np.zeros(0, dtype=bool), *(group.reacts for group, _ in blocks)])
         answers = np.repeat(np.array([isinstance(group, Answering) for group, _ in blocks], dtype=bool), counts)
-        self.has_own_prices = answers & self.reacts
+        self.has_own_prices = answers & self.reacts & ~self.is_sold
         """Whether its prices are those at its building's meter, and not wholesale ones."""
         self.trades_at_the_meter = trades & self.reacts & self.is_free
 
@@ -52,7 +53,7 @@ class Devices:
                 )
                 self._offers.append((own, flex))
         np.maximum(table[:2], 0, out=table[:2])
-        table[:2] *= self.is_free | self.reacts
+        table[:2] *= self.is_free | self.reacts | self.is_sold
         room_kw, price = {UP: up_kw, DOWN: down_kw}, {UP: up_price, DOWN: down_price}
         return FlexPool(net_kw, self.building, room_kw, price, connection_kw, spill_kw, chosen_kw)
 
@@ -71,4 +72,4 @@ class Devices:
 
 
 def _ranks(group: Units[Any]) -> tuple[int, ...]:
-    return (FREE_TO_USE, *group.last_resorts) if group.reacts.any() else (FREE_TO_USE,)
+    return (FREE_TO_USE, *group.last_resorts) if group.reacts.any() or SOLD in group.last_resorts else (FREE_TO_USE,)

@@ -12,10 +12,12 @@ from agents.assets.base import Environment, Today
 from agents.building.agent import Building
 from agents.building.physics import Physics
 from agents.building.problem import BuildingSpec
+from agents.flex.capacity import PRODUCTS
 from agents.flex.limits import DOWN, UP
 from agents.lp import SolverSettings
 from agents.lp.threads import SolverThreads
 from agents.messages.base import BUILDINGS, EVERYONE, Post
+from agents.messages.capacity import CapacityHold, CapacityRequest, SpareCapacity
 from agents.messages.congestion import NetworkTariff
 from agents.messages.intraday import PriceShift
 from agents.messages.planning import (
@@ -64,12 +66,15 @@ class Neighbourhood:
         self._is_steered = ~self.physics.control.rule_based[self.physics.devices.building]
         self._on_offer = self._is_steered & self.physics.devices.is_free
         self._ordered_kw: Floats | None = None
+        self._sold_kw = np.zeros((len(PRODUCTS), len(self._on_offer)))
         self._price_shifts: dict[str, Floats] = {}
         post.subscribe(BUILDINGS, PriceShift, self._note_shift)
         post.subscribe(EVERYONE, NetworkTariff, self._note_tariff)
         post.subscribe(BUILDINGS, Briefing, self._prepare)
         post.subscribe_all(PlanRequest, self._plans)
         post.subscribe_all(MandateRequest, self._mandates)
+        post.subscribe_all(CapacityRequest, self._spare_capacity)
+        post.subscribe(BUILDINGS, CapacityHold, self._hold_capacity)
         post.subscribe(BUILDINGS, NeedsRequest, self._needs)
         post.subscribe(BUILDINGS, Allotment, self._note_allotment)
         post.subscribe(BUILDINGS, FlexQuery, self._flex_now)
@@ -100,6 +105,10 @@ class Neighbourhood:
             self.physics.mark_traded(traded, np.array([schedule is not None for schedule in schedules]))
         self._slots.clear()
 
+    def drop_plans(self) -> None:
+        """Those that were made only to work out an offer."""
+        self._slots.clear()
+
     def begin_day(self, today: Today) -> None:
         self._pass_shifts()
         self.physics.begin_day(today, self.network_eur_per_mwh[today.ptus])
@@ -112,6 +121,8 @@ class Neighbourhood:
     def propose(self, step: int, is_steered: bool) -> None:
         """Each does what it would on its own. If no one `is_steered`, the room that is left need not be worked out."""
         self.physics.propose(step, needs_flex=is_steered)
+        if (batteries := self.physics.batteries) is not None and batteries.sold.days:
+            self._sold_kw[:, self.physics.devices.is_sold] = batteries.sold_today_kw[..., step]
 
     def terminal_kw(self) -> Floats:
         """What the terminals are about to draw, after the dispatches so far."""
@@ -166,6 +177,20 @@ class Neighbourhood:
     def _mandates(self, requests: Sequence[MandateRequest]) -> list[Mandate]:
         return [self._by_id[request.recipient].mandate(request) for request in requests]
 
+    def _spare_capacity(self, requests: Sequence[CapacityRequest]) -> list[SpareCapacity]:
+        return self._threads.map(lambda request: self._by_id[request.recipient].spare_capacity(request), requests)
+
+    def _hold_capacity(self, hold: CapacityHold) -> None:
+        batteries = self.physics.batteries
+        assert batteries is not None
+        products, _, steps = hold.capacity_kw.shape
+        sold_kw = batteries.sold.days.get(hold.day, np.zeros((products, batteries.count, steps)))
+        sold_kw[:, np.isin(batteries.building, self._views[hold.sender].members)] = hold.capacity_kw
+        batteries.sold.add(hold.day, sold_kw)
+        batteries.afrr_hours = hold.afrr_hours
+        if self.physics.today is not None:
+            batteries.read_sales()
+
     def _needs(self, request: NeedsRequest) -> NeedsReport:
         members, outlook = self._views[request.sender].members, request.outlook
         prices = request.day_ahead_eur_per_mwh, self.network_eur_per_mwh[outlook.ptus]
@@ -197,6 +222,7 @@ class Neighbourhood:
             up_eur_per_mwh=pool.price_eur_per_mwh[UP][devices],
             down_eur_per_mwh=pool.price_eur_per_mwh[DOWN][devices],
             planned_spill_kw=pool.planned_spill_kw[devices],
+            sold_kw=self._sold_kw[:, devices],
             on_offer=self._on_offer[devices],
             generates=self.physics.devices.generates[devices],
             chosen_kw=pool.chosen_kw[devices],

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from agents.arrays import Bools, Floats
 from agents.assets.base import ELECTRICITY, Environment, Placed, Today, Units, group_by_type, onward
+from agents.assets.electric.batteries import Batteries
 from agents.assets.electric.generator import Generators
 from agents.assets.electric.load import Loads
 from agents.assets.electric.pv import Pv, PvSystems
@@ -52,11 +53,14 @@ class Physics:
         self.thermal = ThermalDispatch.of(self.groups)
         for group in self.groups:
             group.meet(self.groups)
+        self.batteries = next((group for group in self.groups if isinstance(group, Batteries)), None)
+        if self.batteries is not None and any(spec.sells_capacity for spec in specs):
+            self.batteries.sell_capacity()
         self._by_stage = sorted(self.groups, key=lambda group: group.assets[0].stage)
         self._sharing = [group for group in self.groups if isinstance(group, Sharing) and not group.reacts.all()]
         self.terminals = Terminals(specs, self.groups)
         self.devices = Devices(self.groups, self.terminals)
-        self.connections = ConnectionLimits(specs, environment)
+        self.connections = ConnectionLimits(specs, environment, self.batteries)
         self.peak = MonthPeak(self.timeline, specs)
         solar_kwp = np.array([sum(own.peak_kw for own in spec.assets if isinstance(own, Pv)) for spec in specs], float)
         self.balance = YearBalance([spec.terms.rules for spec in specs], solar_kwp, self.timeline)

@@ -49,6 +49,7 @@ class BuildingSpec:
     """If it is a shared asset: the buildings that own it, each with its part."""
     phase: str | None = None
     """What all its assets hang on that have no phase of their own. None is all three, unless the feeder says which."""
+    sells_capacity: bool = False
 
     @cached_property
     def apart(self) -> dict[str, tuple[str, ...]]:

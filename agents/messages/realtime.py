@@ -34,6 +34,8 @@ class FlexNow(Message):
     """What it draws, or if negative gives, only because that pays."""
     rank: Ints
     """Above zero it yields to a limit only. A device may stand in the list once for each rank."""
+    sold_kw: Floats
+    """(products, devices): the reserve capacity that it holds, in the rank `SOLD`."""
     on_offer: Bools
     """Whether others may steer it for money."""
     shifts_energy: Bools

@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 
 from agents.settings import InputPath, Settings, Timezone
 
-Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "MJ", "GJ", "EUR/MWh", "EUR/kWh", "ct/kWh", "m/s", "km/h"]
+Unit = Literal[
+    "W", "kW", "MW", "Wh", "kWh", "MWh", "MJ", "GJ", "EUR/MWh", "EUR/kWh", "ct/kWh", "m/s", "km/h", "EUR/MW/h", "EUR/MW"
+]
 
 
 class DataFile(Settings):
@@ -20,7 +22,7 @@ class DataFile(Settings):
     labels: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
     unit: Unit | None = None
-    """Unit of the prices, the meter values or the wind. Wh, kWh, MWh, MJ and GJ are energy per interval."""
+    """Unit of the prices, the meter values or the wind. Wh, kWh, MWh, MJ, GJ and EUR/MW are per interval."""
     cumulative: bool | None = None
     """Whether meter values are running register readings."""
     date_order: Literal["day-first", "month-first"] | None = None

@@ -51,3 +51,8 @@ def gate_at(timeline: Timeline, now: int) -> Gate | None:
     return (
         Gate(market, now, day, delivery, slice(max(now, ptus.start), ptus.stop)) if 0 <= day < timeline.days else None
     )
+
+
+def first_hours(markets: tuple[str, ...]) -> range:
+    """When within a day delivery starts of what these markets trade. To act on their prices sooner is imbalance."""
+    return range(24) if CONTINUOUS in markets else range(0, 24, IDA3_FROM_HOUR)

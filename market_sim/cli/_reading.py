@@ -11,7 +11,10 @@ def option(metavar: str, explanation: str) -> Any:
 
 Timezone = Annotated[str | None, option("ZONE", "Zone of unmarked times: Europe/Amsterdam, UTC, ...")]
 Labels = Annotated[str | None, option("start|end", "Which end of its interval a time marks.")]
-Unit = Annotated[str | None, option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh, ct/kWh, m/s or km/h.")]
+Unit = Annotated[
+    str | None,
+    option("TEXT", "W, kW, MW, Wh, kWh, MWh, MJ, GJ, EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h, EUR/MW, m/s, km/h."),
+]
 Cumulative = Annotated[bool | None, typer.Option(help="Whether values are register readings.")]
 DateOrder = Annotated[str | None, option("day-first|month-first", "How to read 01/02/2024.")]
 Decimal = Annotated[str | None, option(".|,", "The decimal mark.")]

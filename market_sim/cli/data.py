@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One file, or several that form one series.")],
-    kind: Annotated[str, reading.option("day-ahead|imbalance|intraday|weather|load", "What the file holds.")],
+    kind: Annotated[str, reading.option("day-ahead|imbalance|intraday|reserves|weather|load", "What the file holds.")],
     csv: Annotated[bool, typer.Option("--csv", help="Print the values, in UTC at the file's own resolution.")] = False,
     timezone: reading.Timezone = None,
     labels: reading.Labels = None,

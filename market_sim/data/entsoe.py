@@ -1,4 +1,4 @@
-"""The documents of ENTSO-E's API, as tables of day-ahead or imbalance prices."""
+"""The documents of ENTSO-E's API, as tables of day-ahead, imbalance or reserve capacity prices."""
 
 import re
 from collections import defaultdict
@@ -14,10 +14,14 @@ from market_sim.errors import InputError
 _MAX_PERIOD_DAYS = 400
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _CATEGORIES = {"A04": "surplus", "A05": "shortage"}
+_RESERVES = {("A52", "A03"): "fcr", ("A51", "A01"): "afrr_up", ("A51", "A02"): "afrr_down"}
+"""By process type and direction."""
 
 
 def entsoe_table(root: Element, name: str) -> TextTable:
     """One record per interval. Intraday auctions beside the day-ahead one are left out."""
+    if root.find(".//procurement_Price.amount") is not None:
+        return _reserves_table(root, name)
     if root.find(".//imbalance_Price.amount") is not None:
         series, origin = list(root.iter("TimeSeries")), "ENTSO-E API imbalance prices"
     else:
@@ -34,6 +38,22 @@ def entsoe_table(root: Element, name: str) -> TextTable:
         if len(records) > MAX_CELLS // 10:
             raise InputError(f"{name}: the document has more than the limit of {MAX_CELLS // 10:,} intervals")
     return as_table(name, records, origin)
+
+
+def _reserves_table(root: Element, name: str) -> TextTable:
+    rows: dict[tuple[str, str], Record] = defaultdict(dict)
+    for series in root.iter("TimeSeries"):
+        kind = root.findtext("process.processType", "").strip(), series.findtext("flowDirection.direction", "").strip()
+        if kind not in _RESERVES or series.findtext("currency_Unit.name", "EUR").strip() != "EUR":
+            raise InputError(f"{name}: the document holds other prices than those in euros of symmetric FCR or of aFRR")
+        for record in _records(root, series, name):
+            row = rows[record["start"], record["end"]]
+            if row.setdefault(_RESERVES[kind], record["price"]) != record["price"]:
+                raise InputError(f"{name}: there are several prices for {_RESERVES[kind]} at {record['start']}")
+        if len(rows) > MAX_CELLS // 10:
+            raise InputError(f"{name}: the document has more than the limit of {MAX_CELLS // 10:,} intervals")
+    records = [{"start": start, "end": end} | row for (start, end), row in sorted(rows.items())]
+    return as_table(name, records, "ENTSO-E API prices of reserve capacity")
 
 
 def _records(root: Element, series: Element, name: str) -> list[Record]:
@@ -72,7 +92,8 @@ def _curves(
         start, end = (np.datetime64(edge.removesuffix("Z"), "m") for edge in edges)
         for point in period.iter("Point"):
             category = point.findtext("imbalance_Price.category", "").strip()
-            amount = point.findtext("price.amount") or point.findtext("imbalance_Price.amount", "")
+            amount = point.findtext("price.amount") or point.findtext("procurement_Price.amount")
+            amount = amount or point.findtext("imbalance_Price.amount", "")
             points[_CATEGORIES.get(category, category)][int(point.findtext("position", ""))] = amount.strip()
     except ValueError:
         raise InputError(f"{place}: a time or a position cannot be read") from None

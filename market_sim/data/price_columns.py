@@ -41,7 +41,8 @@ def not_a_price(name: str) -> str | None:
         return f"includes tax, so it is no market price. {_USE_THE_BARE_PRICE}"
     if "gas" in found or re.search("gas(prijs|price)", key(name)):
         return "is about gas, not electricity"
-    if found & _IDS and not found & {"price", "prijs", "eur"}:
+    is_intraday_index = re.match(r"id[13](eur|$)", key(name))
+    if found & _IDS and not found & {"price", "prijs", "eur"} and not is_intraday_index:
         return "holds a code or a number, not prices"
     if "additional" in found or (found & _SURCHARGES and not is_bare):
         return f"holds a tax or a fee, not the market price. {_USE_THE_BARE_PRICE}"

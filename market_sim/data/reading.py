@@ -12,7 +12,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from agents.world.data_file import DataFile
-from market_sim.data import assemble, damage, intraday_prices, meters, prices, typical_years, weather
+from market_sim.data import assemble, damage, intraday_prices, meters, prices, reserve_prices, typical_years, weather
 from market_sim.data.documents import ask_for_sheet, tables_in
 from market_sim.data.options import refuse_unused
 from market_sim.data.part import Part
@@ -32,11 +32,12 @@ _READERS = {
     "day-ahead": prices.read_day_ahead,
     "imbalance": prices.read_imbalance,
     "intraday": intraday_prices.read_intraday,
+    "reserves": reserve_prices.read_reserves,
     "weather": weather.read_weather,
     "load": meters.read_meters,
 }
 _KNOWN_NAMES = (*TIME_NAMES, *prices.PRICE_NAMES, *weather.WEATHER_NAMES, *meters.METER_NAMES)
-_KNOWN_NAMES += intraday_prices.INTRADAY_NAMES
+_KNOWN_NAMES += (*intraday_prices.INTRADAY_NAMES, *reserve_prices.RESERVE_NAMES)
 _CACHED_SERIES = 8
 _cache: OrderedDict[tuple[Any, ...], Series | str] = OrderedDict()
 _cache_lock = threading.Lock()

@@ -19,12 +19,14 @@ from market_sim.data.table import listed
 from market_sim.data.weather_columns import GHI, TEMPERATURE, WIND
 from market_sim.errors import InputError
 
-Kind = Literal["day-ahead", "imbalance", "intraday", "weather", "load"]
+Kind = Literal["day-ahead", "imbalance", "intraday", "reserves", "weather", "load"]
 NEEDED_COLUMNS = {"day-ahead": [DAY_AHEAD], "imbalance": [SHORTAGE, SURPLUS], "weather": [TEMPERATURE, GHI, WIND]}
 
 
 def needed_columns(kind: str, regular: Regular) -> list[str]:
     """The columns in which a run cannot have gaps. In intraday prices, a gap means no trade."""
+    if kind == "reserves":
+        return [name for name, values in regular.values.items() if not np.isnan(values).all()]
     return [] if kind == "intraday" else NEEDED_COLUMNS.get(kind, list(regular.values))
 
 

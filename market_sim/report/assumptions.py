@@ -153,7 +153,19 @@ def _inputs(summary: Summary, steps: str) -> dict[str, str]:
         words.capitalize(): _source(summary, name) for name, words in _SERIES.items() if name in summary["sources"]
     }
     meters = {"Meter values": f"From {_some(files, ', ')}."} if (files := _meter_files(scenario)) else {}
-    return {"Period": times, **series, **meters}
+    return {"Period": times, **series, **_capacity_prices(summary), **meters}
+
+
+def _capacity_prices(summary: Summary) -> dict[str, str]:
+    scenario, sentences = summary["scenario"], []
+    for name, words in {"fcr": "FCR", "afrr_up": "Upward aFRR", "afrr_down": "Downward aFRR"}.items():
+        if (source := summary["sources"].get(f"{name}_capacity")) == "published":
+            sentences.append(f"{words} from {_some(_file_names(scenario['data']['reserves']['file']), ', ')}.")
+        elif source:
+            key, sellers = f"{name}_eur_per_mw_h", (a for a in scenario["aggregators"] if a["fcr_kw"] or a["capacity"])
+            prices = {own[key] for own in sellers} if scenario["tso"][key] is None else {scenario["tso"][key]}
+            sentences.append(f"{words} at an assumed {' or '.join(f'{own:g}' for own in sorted(prices))} EUR/MW/h.")
+    return {"Capacity prices": " ".join(sentences)} if sentences else {}
 
 
 def _software(summary: Summary) -> str:
@@ -305,6 +317,7 @@ def _aggregator(aggregator: Summary) -> str:
         *contract_words(aggregator, "export_limit_kw"),
         "local market" if aggregator["kind"] == "local_market" else "",
         "balances for its own account" if name_of(aggregator["balancing"]) != "none" else "",
+        "offers reserve capacity each day" if aggregator.get("capacity") else "",
         "bids aFRR" if aggregator["afrr"] else "",
         f"sells {number(aggregator['fcr_kw'])} kW of FCR" if aggregator["fcr_kw"] else "",
         f"keeps {aggregator['kept_share']:.0%} of what flexibility earns",

@@ -20,6 +20,7 @@ _BREACHES = {
     "over_connection_kwh": "went beyond a building's connection limit",
     "curtailed_kwh": "was curtailed by the DSO",
     "flex_shortfall_kwh": "of ordered flexibility was not delivered",
+    "capacity_shortfall_kwh": "of reserve capacity, counted as kW times hours, was sold and not there",
     "afrr_shortfall_kwh": "of called aFRR was not delivered",
 }
 _MOMENTS = {"worst_at": "Worst on", "first": "First", "last": "Last"}

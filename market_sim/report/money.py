@@ -15,6 +15,7 @@ _CATEGORY_NAMES = {
     "day_ahead": "Day-ahead",
     "feed_in": "Feed-in",
     "vat": "VAT",
+    "afrr_capacity": "aFRR capacity",
     "afrr_energy": "aFRR energy",
     "afrr_penalty": "aFRR penalty",
     "fcr_capacity": "FCR capacity",
@@ -30,7 +31,7 @@ _COLUMNS = {
     "Flexibility": (
         *("balancing", "afrr_energy", "afrr_penalty", "fcr_capacity", "congestion", "congestion_penalty"),
         *("curtailment", "local_market", "local_rebate", "flex_share", "recovery"),
-        *("capacity_limitation", "shared_asset", "intraday_moves", "redispatch"),
+        *("capacity_limitation", "shared_asset", "intraday_moves", "redispatch", "afrr_capacity"),
     ),
 }
 COLUMN_OF = {category: column for column, categories in _COLUMNS.items() for category in categories}

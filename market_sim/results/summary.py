@@ -28,6 +28,7 @@ def summarise(inputs: Inputs, totals: Totals, total_s: float) -> dict[str, Any]:
             "day_ahead": "synthetic" if setup.data.day_ahead is None else "published",
             "imbalance": "synthetic" if setup.data.imbalance is None else "published",
             **_intraday_sources(inputs),
+            **_capacity_sources(inputs),
             "weather": "synthetic" if setup.data.weather is None else "published",
             "metered_loads": inputs.metered_loads,
         },
@@ -69,6 +70,13 @@ def _intraday_sources(inputs: Inputs) -> dict[str, str]:
         for name, market in {"intraday_auctions": "ida1", "intraday_continuous": "continuous"}.items()
         if market in used
     }
+
+
+def _capacity_sources(inputs: Inputs) -> dict[str, str]:
+    """Of the products that anyone sells."""
+    sold = {name for own in inputs.scenario.aggregators for name in (*own.capacity, *["fcr"] * bool(own.fcr_kw))}
+    given = () if inputs.reserves is None else inputs.reserves.columns
+    return {f"{name}_capacity": "published" if f"{name}_eur_per_mw_h" in given else "stated" for name in sorted(sold)}
 
 
 def _foresight(setup: Scenario) -> list[str]:

@@ -7,6 +7,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from agents.arrays import Floats
+from agents.flex.capacity import PRODUCTS
 from agents.world.timeline import PTU_H
 from grids import PHASES
 from market_sim.clearing.intraday.market import TRADED_IN
@@ -121,6 +122,7 @@ def _aggregators(outcome: Outcome, times: np.ndarray) -> pa.Table:
             "afrr_up_kw": moves.called_up_kw,
             "afrr_down_kw": moves.called_down_kw,
             "local_eur_per_mwh": moves.local_eur_per_mwh,
+            **{f"{name}_capacity_kw": sold_kw for name, sold_kw in zip(PRODUCTS, moves.sold_kw, strict=True)},
         }
         rows.append(row)
     values = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}

@@ -175,6 +175,8 @@ class Totals:
             "imbalance_kwh": _kwh(np.abs(day.imbalance_kw)),
             "intraday_kwh": _kwh(np.abs(day.traded_kw)),
             "balancing_kwh": _kwh(np.abs(outcome.balancing_kw)),
+            "capacity_sold_kwh": sum(_kwh(own.sold_kw[:, day.done]) for own in moves),
+            "capacity_shortfall_kwh": sum(_kwh(own.missing_kw) for own in moves),
             "afrr_called_kwh": sum(_kwh(own.called_up_kw + own.called_down_kw) for own in moves),
             "afrr_shortfall_kwh": sum(_kwh(afrr_shortfall_kw(population, own, day)) for own in population.aggregators),
             "flex_ordered_kwh": float(sum(settlement.ordered_kwh for settlement in settlements)),

@@ -44,6 +44,8 @@ class DataSettings(Settings):
     """Imbalance prices. They need the day-ahead prices that go with them."""
     intraday: DataFile | None = None
     """Prices of the intraday auctions, of continuous trading, or both. They need the day-ahead prices too."""
+    reserves: DataFile | None = None
+    """Prices of FCR and aFRR capacity. For a product that the files leave out, the key under `[tso]` applies."""
     weather: DataFile | None = None
     """Temperature, irradiance and wind."""
     weather_forecast: DataFile | None = None
@@ -181,7 +183,7 @@ class Scenario(Settings):
 
     def aggregator_settings(self) -> list[AggregatorSettings]:
         """In the order of their ids, each with its BRP, its markup and the TSO's terms filled in."""
-        terms = self.tso.model_dump(exclude_none=True)
+        terms = self.tso.model_dump(include=set(AggregatorSettings.model_fields), exclude_none=True)
         return [
             own.model_copy(
                 update={"brp": self.brps[0].id, "markup_eur_per_mwh": self.dso.markup_eur_per_mwh}

@@ -47,6 +47,10 @@ class Inputs:
         if data.imbalance is not None:
             self.imbalance = self._on_timeline(read_series(data.imbalance, "imbalance"))
         self.intraday = None if data.intraday is None else self._intraday(read_series(data.intraday, "intraday"))
+        self.reserves: pd.DataFrame | None = None
+        if data.reserves is not None:
+            series = read_series(data.reserves, "reserves")
+            self.reserves = self._on_timeline(series)[series.main_columns]
         self.weather = self._weather(None if data.weather is None else read_series(data.weather, "weather"))
         self.issued_weather = None if data.weather_forecast is None else self._issued_weather(data.weather_forecast)
         self.environment = Environment(self.timeline, scenario.seed, self.read_meter, self.read_limit)
@@ -87,9 +91,15 @@ class Inputs:
         return Market(settings, self.timeline, seed, weather, self.day_ahead_eur_per_mwh, self.imbalance, post)
 
     def _intraday(self, series: Series) -> pd.DataFrame:
-        """The markets that the files give. With any of the auctions, one that is left out had no trade."""
+        """An auction that the files leave out had no trade. Modelled, it would be noise beside later real prices."""
         given = series.main_columns
-        return self._on_timeline(series)[sorted({*given, *(AUCTIONS if set(given) & set(AUCTIONS) else ())})]
+        for brp in self.scenario.brps if set(given).isdisjoint(AUCTIONS) else ():
+            if AUCTIONS[0] in brp.markets:
+                raise InputError(
+                    f"{series.file_names}: there are no prices of intraday auctions, in which {brp.id} trades. "
+                    f'Add a file with "ida1", "ida2" and "ida3", or set brps.{brp.id}.intraday = "continuous"'
+                )
+        return self._on_timeline(series)[sorted({*given, *AUCTIONS})]
 
     def _issued_weather(self, source: DataFile) -> IssuedWeather:
         forecasts = read_weather_forecasts(source)

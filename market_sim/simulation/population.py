@@ -11,26 +11,26 @@ from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
 from agents.arrays import Ints
 from agents.assets.base import ALL_PHASES, AssetError
-from agents.assets.electric.batteries import Batteries
 from agents.brp.agent import Brp
+from agents.building.capacity import batteries_of, can_hold, selling_capacity
 from agents.building.neighbourhood import Neighbourhood
 from agents.building.problem import BuildingSpec
 from agents.dso.agent import Dso
 from agents.dso.congestion_points import CongestionPoints
+from agents.flex.capacity import FCR_HOURS, PRODUCTS
 from agents.flex.contracts import LimitSchedule
 from agents.lp import Solver
 from agents.messages.base import Post
 from agents.world.forecasts import Forecasts, World
 from grids import Connections, Feeder, GridError, GridRules, PhaseNetwork
 from grids.errors import listing
+from market_sim.clearing.capacity import CapacityMarket
 from market_sim.clearing.market import Market
 from market_sim.clearing.settlement.parties import Parties
 from market_sim.errors import InputError
 from market_sim.scenario.phases import balanced, with_phases
 from market_sim.scenario.schema import STANDING_PARTIES, Scenario
 from market_sim.simulation.inputs import Inputs
-
-FCR_HOURS = 0.25
 
 
 class Population(Parties):
@@ -43,6 +43,8 @@ class Population(Parties):
         inputs.warn_of_rules(self.specs)
         self.bus_of_building = np.array([bus_of(spec, self.feeder, scenario) for spec in self.specs])
         self._choose_phases()
+        sellers = {own.id for own in scenario.aggregators if own.capacity}
+        self.specs = [selling_capacity(spec) if spec.aggregator in sellers else spec for spec in self.specs]
         self.connection_kw = np.array([spec.connection_kw for spec in self.specs], dtype=float)
         try:
             self.neighbourhood = Neighbourhood(model, post, self.specs, inputs.environment, scenario.solver, workers)
@@ -78,6 +80,8 @@ class Population(Parties):
             if settings.fcr_kw and not len(self.members[settings.id]):
                 raise InputError(f"{scenario.name}: aggregators.{settings.id}.fcr_kw is set, but it has no buildings")
         self.aggregators = [self._aggregator(s, forecasts_of(s.id, s.brp)) for s in listed if len(self.members[s.id])]
+        self.capacity_market = CapacityMarket(scenario.tso, timeline, inputs.reserves, scenario.market.copies, post)
+        self.capacity_sellers = [own for own in self.aggregators if own.settings.capacity and self._can_sell(own)]
         brps = sorted(scenario.brps, key=lambda settings: settings.id)
         self.portfolio = {brp.id: [a for a in self.aggregators if a.brp == brp.id] for brp in brps}
         self.brps = [
@@ -169,10 +173,28 @@ class Population(Parties):
             self._hold_back_fcr(settings, members)
         return Aggregator(self._model, post, settings, timeline, seed, forecasts, coordinator, room, limits)
 
+    def _can_sell(self, aggregator: Aggregator) -> bool:
+        """A study may try it without batteries, so this is no error."""
+        settings, specs = aggregator.settings, (self.specs[row] for row in self.members[aggregator.id])
+        batteries = [own for spec in specs if spec.sells_capacity for own in batteries_of(spec) if can_hold(own)]
+        most_kw = settings.capacity_share * sum(
+            max(own.charge_kw or 0, own.discharge_kw or own.power_kw) for own in batteries
+        )
+        smallest_kw = self.capacity_market.smallest_kw(settings)[np.isin(PRODUCTS, settings.capacity)].min()
+        key = f"aggregators.{settings.id}.capacity has no effect"
+        if not batteries:
+            self._inputs.warn(f"{key}: it steers no battery that has its own inverter and may charge from the grid")
+        elif most_kw < smallest_kw:
+            self._inputs.warn(
+                f"{key}: it can offer {most_kw:g} kW, and the TSO takes no less than {smallest_kw:g}. "
+                "If it is part of a larger pool, lower tso.fcr_min_kw and tso.afrr_min_kw"
+            )
+        return bool(batteries) and most_kw >= smallest_kw
+
     def _hold_back_fcr(self, settings: AggregatorSettings, members: Ints) -> None:
         """Spreads the capacity over the steerable batteries, pro rata to their power."""
         key = f"{self._inputs.scenario.name}: aggregators.{settings.id}.fcr_kw"
-        batteries = next((group for group in self.physics.groups if isinstance(group, Batteries)), None)
+        batteries = self.physics.batteries
         power_kw = np.zeros(0)
         if batteries is not None:
             power_kw = batteries.power_kw * (np.isin(batteries.building, members) & ~batteries.rule_based)

@@ -9,10 +9,12 @@ from agents.arrays import Floats
 from agents.assets.base import ELECTRICITY, Environment, Flex, Placed, Units
 from agents.assets.electric.battery import Battery
 from agents.assets.electric.generator import Generators
+from agents.assets.electric.held_capacity import FreeRange, left_by, within_reach
 from agents.assets.electric.later_prices import price_at_next
 from agents.assets.electric.pv import PvSystems
-from agents.assets.prospect import CAUTION, RANK_EUR_PER_MWH, RESERVE, Course, MeterNow, Prospect
+from agents.assets.prospect import CAUTION, RANK_EUR_PER_MWH, RESERVE, SOLD, Course, MeterNow, Prospect
 from agents.assets.reacting import Weighing
+from agents.flex.capacity import SoldCapacity, both_ways
 from agents.flex.reserves import Needs, reserve_kwh
 from agents.flex.worth import StoreLimits, Worth
 from agents.world.outlook import Outlook
@@ -21,6 +23,8 @@ from agents.world.timeline import HORIZON_PTUS, PTU_H
 AT_BOUND_KWH = 1e-4
 INERTIA_EUR_PER_KWH = 5e-4
 """It leaves its rule, or its plan, only for more than this."""
+EMPTY_EUR_PER_MWH = 1000.0
+"""What its aFRR bid rises by as the energy that it keeps for that runs out, so that it is called less."""
 
 
 class Batteries(Weighing[Battery], of=Battery):
@@ -30,9 +34,9 @@ class Batteries(Weighing[Battery], of=Battery):
     readings = ("level_kwh", "usable_kwh")
     totals = ("wear_eur", "battery_cycles")
     follows_meter = plans_again = True
-    last_resorts = (CAUTION, RESERVE)
+    last_resorts: tuple[int, ...] = (CAUTION, RESERVE)
     turn = 1
-    persistent = (*Units.persistent, "level_kwh")
+    persistent = (*Units.persistent, "level_kwh", "sold", "afrr_hours")
 
     def __init__(self, placed: Sequence[Placed[Battery]], environment: Environment) -> None:
         super().__init__(placed, environment)
@@ -52,6 +56,8 @@ class Batteries(Weighing[Battery], of=Battery):
         self._generators: list[Generators[Any]] = []
         self._worth = Worth(self.building, np.ones(self.count), HORIZON_PTUS if self.reacts.any() else 0)
         self._rows, self._nothing = np.flatnonzero(self.reacts & (self.capacity_kwh > 0)), np.zeros(self.count)
+        self.sold, self.afrr_hours = SoldCapacity(environment.timeline, self.count), 0.0
+        self._efficiencies, self._sells = (self.charge_efficiency, self.discharge_efficiency), False
 
     def meet(self, groups: Sequence[Units[Any]]) -> None:
         if self._own_power_only.any() or np.isfinite(self._inverter_kw).any():
@@ -66,6 +72,15 @@ class Batteries(Weighing[Battery], of=Battery):
         self.charge_kw, self.discharge_kw = (np.maximum(kw - power_kw, 0) for kw in (self.charge_kw, self.discharge_kw))
         self.level_kwh = np.clip(self.level_kwh, self.lowest_kwh, self.highest_kwh)
 
+    def sell_capacity(self) -> None:
+        """Before the run: from now on, what is in `sold` is kept free."""
+        self._sells, self.last_resorts = True, (*self.last_resorts * bool(self.reacts.any()), SOLD)
+
+    def read_sales(self) -> None:
+        """For today's PTUs."""
+        ptus = slice(self.today.ptus.start, self.today.ptus.start + HORIZON_PTUS)
+        self.sold_today_kw, self._free_today = self.sold.over(ptus), self._free(ptus)
+
     @property
     def power_kw(self) -> Floats:
         """What it can do in both directions."""
@@ -79,15 +94,22 @@ class Batteries(Weighing[Battery], of=Battery):
         return self.level_kwh * self.discharge_efficiency
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
+        free = self._whole
+        start_kwh = self.at_midnight(outlook, "level_kwh", self.level_kwh, self.lowest_kwh, self.highest_kwh)
+        if outlook.day in self.sold.days:
+            if self.plan and not outlook.starts_now:
+                eve = self._free_today.at(outlook.ptus.start - self.today.ptus.start - 1)
+                start_kwh = np.clip(start_kwh, eve.lowest_kwh, eve.highest_kwh)
+            free = within_reach(self._free(outlook.ptus), start_kwh, self._efficiencies)
         return {
             "power_kw": self.power_kw,
-            "most_charge_kw": self.charge_kw,
-            "most_discharge_kw": self.discharge_kw,
+            "most_charge_kw": free.charge_kw,
+            "most_discharge_kw": free.discharge_kw,
             "standby_kw": self._standby_kw,
             "inverter_kw": np.nan_to_num(self._inverter_kw, posinf=0),
-            "lowest_kwh": self.lowest_kwh,
-            "highest_kwh": self.highest_kwh,
-            "start_kwh": self.at_midnight(outlook, "level_kwh", self.level_kwh, self.lowest_kwh, self.highest_kwh),
+            "lowest_kwh": free.lowest_kwh,
+            "highest_kwh": free.highest_kwh,
+            "start_kwh": start_kwh,
         }
 
     def read_plan(self) -> None:
@@ -100,6 +122,8 @@ class Batteries(Weighing[Battery], of=Battery):
         self._saved = price_at_next((level >= self.highest_kwh[:, None] - AT_BOUND_KWH) & (power > 0), prices)
         losses = 1 - self.charge_efficiency * self.discharge_efficiency
         self._friction = (self.wear_eur_per_mwh + losses * abs(prices.mean())) / 2
+        if self._sells:
+            self.read_sales()
 
     def course(self, outlook: Outlook) -> Course:
         return Course(np.where(self.reacts[:, None], self._standby_kw[:, None], self.planned_from(outlook.now)))
@@ -118,8 +142,10 @@ class Batteries(Weighing[Battery], of=Battery):
             gap_kw = np.max(gaps_kw, axis=0)[own] * share
             return reserve_kwh(gap_kw, usable_kwh, self.charge_kw, self.discharge_kw, *efficiencies)
 
+        free = self._free(slice(prospect.now, prospect.now + HORIZON_PTUS))
         self._reserve_kwh = self.lowest_kwh[:, None] + reserve(*(limit.seen_gap_kw for limit in limits))
-        lowest_kwh = self.lowest_kwh[:, None] + reserve(*(limit.cautious_gap_kw for limit in limits))
+        lowest_kwh = free.lowest_kwh + reserve(*(limit.cautious_gap_kw for limit in limits))
+        lowest_kwh = np.minimum(lowest_kwh, free.highest_kwh)
         intake_kw = np.maximum(prospect.own.export_gap_kw, prospect.group.export_gap_kw)[own] * share
         room_kwh = reserve_kwh(
             intake_kw, usable_kwh, self.discharge_kw, self.charge_kw, 1 / efficiencies[1], 1 / efficiencies[0]
@@ -132,7 +158,7 @@ class Batteries(Weighing[Battery], of=Battery):
         wish_eur = prospect.peak_eur_per_kw_day[own] * kw_per_kwh / np.maximum(is_at_risk[:, :96].sum(axis=1), 1)
 
         generation_kw, prices = prospect.generation_kw[own], prospect.prices
-        charge_kw = np.minimum(self.charge_kw[:, None], prospect.group.charge_kw[own] * share)
+        charge_kw = np.minimum(free.charge_kw, prospect.group.charge_kw[own] * share)
         charge_kw = np.where(self._own_power_only[:, None], np.minimum(charge_kw, generation_kw), charge_kw)
         if (shared := np.flatnonzero(np.isfinite(self._inverter_kw))).size:
             # What the inverter cannot pass earns nothing, just as export beyond a limit.
@@ -147,9 +173,9 @@ class Batteries(Weighing[Battery], of=Battery):
             steps=np.full(self.count, HORIZON_PTUS),
             closing_eur_per_kwh=(buying + selling) / 2 * self.discharge_efficiency - self.wear_eur_per_mwh / 1000,
             charge_kw=charge_kw,
-            discharge_kw=np.repeat(np.minimum(self.discharge_kw, self._inverter_kw)[:, None], HORIZON_PTUS, axis=1),
+            discharge_kw=np.minimum(free.discharge_kw, self._inverter_kw[:, None]),
             lowest_kwh=lowest_kwh,
-            highest_kwh=np.maximum(self.highest_kwh[:, None] - room_kwh, lowest_kwh),
+            highest_kwh=np.maximum(free.highest_kwh - room_kwh, lowest_kwh),
             wished_kwh=self.lowest_kwh[:, None] + wished_kwh,
             wish_eur_per_kwh=wish_eur[:, None] * is_at_risk,
         )
@@ -161,6 +187,8 @@ class Batteries(Weighing[Battery], of=Battery):
         self._least_kw = np.maximum(-self.discharge_kw, self._to_reach_kw(self.lowest_kwh))
         if self._generators:
             self._fit_to_generation()
+        if self._sells:
+            self._leave_what_is_sold(self._free_today.at(step))
         self.flow_kw[ELECTRICITY] = self._within_range(self._target_kw[:, step]) + self._standby_kw
 
     def react(self, step: int, meter: MeterNow) -> None:
@@ -209,13 +237,22 @@ class Batteries(Weighing[Battery], of=Battery):
         return Flex(up_kw, down_kw, up, down, chosen_kw=chosen_kw)
 
     def last_resort(self, step: int) -> Sequence[Flex]:
-        """The reserve for a day worse than any seen, and then that for the worst day seen."""
-        least_kw, most_kw = self._cautious_kw
-        reserve_kw = np.minimum(self._within_range(self._to_reach_kw(self._reserve_kwh[:, self._ahead])), least_kw)
+        """The reserve for a day worse than any seen, that for the worst day seen, and the capacity that is sold."""
+        whole_kw = self._unsold_kw if self._sells else (self._least_kw, self._most_kw)
+        if not self.reacts.any():
+            return (self._sold_flex(step, self._least_kw - whole_kw[0], whole_kw[1] - self._most_kw),)
+        least_kw, most_kw = np.where(self.reacts, self._cautious_kw, (self._least_kw, self._most_kw))
+        reserve_kw = np.clip(self._to_reach_kw(self._reserve_kwh[:, self._ahead]), whole_kw[0], least_kw)
+        reserve_kw = np.where(self.reacts, reserve_kw, whole_kw[0])
+        up_kw, down_kw, sold = least_kw - reserve_kw, whole_kw[1] - most_kw, []
+        if self._sells:
+            sold.append(self._sold_flex(step, up_kw, down_kw))
+            up_kw, down_kw = up_kw - sold[0].up_kw, down_kw - sold[0].down_kw
         cautious, last = RANK_EUR_PER_MWH[CAUTION], RANK_EUR_PER_MWH[RESERVE]
         return (
-            Flex(least_kw - reserve_kw, self._most_kw - most_kw, cautious, -cautious),
-            Flex(reserve_kw - self._least_kw, self._nothing, last, -last),
+            Flex(up_kw, down_kw, cautious, -cautious),
+            Flex(reserve_kw - whole_kw[0], self._nothing, last, -last),
+            *sold,
         )
 
     def advance(self, step: int) -> None:
@@ -231,6 +268,35 @@ class Batteries(Weighing[Battery], of=Battery):
         self.level_kwh = np.minimum(np.maximum(level_kwh, self.lowest_kwh), self.highest_kwh)
         self.wear_eur = delivered_kwh * self.wear_eur_per_mwh / 1000
         self.battery_cycles = drawn_kwh * self._cycles_per_kwh
+
+    @property
+    def _whole(self) -> FreeRange:
+        return FreeRange(self.charge_kw, self.discharge_kw, self.lowest_kwh, self.highest_kwh)
+
+    def _free(self, ptus: slice) -> FreeRange:
+        if not self.sold.days:
+            return FreeRange(*(np.repeat(values[:, None], HORIZON_PTUS, axis=1) for values in self._whole))
+        return left_by(self._whole, self.sold.over(ptus), self.afrr_hours, self._efficiencies)
+
+    def _leave_what_is_sold(self, free: FreeRange) -> None:
+        """A battery that activation has taken out of its range of levels must return, with the power that is left."""
+        self._unsold_kw = self._least_kw, self._most_kw
+        self._least_kw, self._most_kw = [
+            self._within_range(np.clip(self._to_reach_kw(level_kwh), -free.discharge_kw, free.charge_kw))
+            for level_kwh in (free.lowest_kwh, free.highest_kwh)
+        ]
+
+    def _sold_flex(self, step: int, up_kw: Floats, down_kw: Floats) -> Flex:
+        """Activation is undone later, at about the day-ahead price and with the wear and losses of a cycle."""
+        free, held_kw = self._free_today.at(step), both_ways(self.sold_today_kw[..., step])
+        used_kwh = np.array([free.lowest_kwh - self.level_kwh, self.level_kwh - free.highest_kwh])
+        kept_kwh = np.array([free.lowest_kwh - self.lowest_kwh, self.highest_kwh - free.highest_kwh])
+        scarcity = EMPTY_EUR_PER_MWH * np.clip(used_kwh / np.maximum(kept_kwh, 1e-9), 0, 1)
+        (up, down), price = (
+            RANK_EUR_PER_MWH[SOLD] + 2 * self._friction + scarcity,
+            self.today.day_ahead_eur_per_mwh[step],
+        )
+        return Flex(np.clip(up_kw, 0, held_kw[0]), np.clip(down_kw, 0, held_kw[1]), price + up, price - down)
 
     def _by_plan(self, step: int, power_kw: Floats) -> Flex:
         missed, saved = self._missed[:, step], self._saved[:, step]

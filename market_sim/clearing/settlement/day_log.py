@@ -28,7 +28,7 @@ class DayLog:
         self.signal_shortage_eur_per_mwh, self.signal_surplus_eur_per_mwh = self._prices.T[5:]
         self._in_brp = parties.in_brp
         portfolios = enumerate(parties.portfolio.values())
-        self._in_reserve = [(n, a.control_room.today) for n, own in portfolios for a in own if a.settings.afrr]
+        self._in_reserve = [(n, a.control_room.today) for n, own in portfolios for a in own if a.settings.bids_afrr]
 
     def record_meters(self, net_kw: Floats) -> float:
         """Returns the surplus of all BRPs together in kWh. The aFRR that was called adjusts their programmes."""

@@ -7,9 +7,11 @@ import numpy as np
 from agents.aggregator.agent import Aggregator
 from agents.arrays import Floats
 from agents.dso.flex_settlement import settle_orders
+from agents.flex.capacity import AFRR_UP, FCR
 from agents.messages.base import Message
+from agents.messages.capacity import ActivationResult
 from agents.messages.congestion import FlexSettlement
-from agents.messages.market import EXCHANGE, BalancingResult
+from agents.messages.market import EXCHANGE, TSO, BalancingResult
 from agents.world.timeline import PTU_H
 from market_sim.clearing.settlement.day_log import DayLog
 from market_sim.clearing.settlement.ledger import Ledger
@@ -47,10 +49,14 @@ class FlexBooks:
         """Returns what the parties are told of it."""
         self._settlements = self._settle_orders()
         self._trades()
+        activations = []
         for aggregator in self.parties.aggregators:
             settings, members = aggregator.settings, self.parties.members[aggregator.id]
-            gains_eur = self._balancing(aggregator) + self._afrr(aggregator) + self._fcr(aggregator)
-            gains_eur += self._congestion(aggregator) + self._intraday(aggregator) - self._recovery(aggregator)
+            gains_eur = self._balancing(aggregator) + (called_eur := self._afrr(aggregator))
+            gains_eur += self._capacity(aggregator) + self._congestion(aggregator) + self._intraday(aggregator)
+            gains_eur -= (recovery_eur := self._recovery(aggregator))
+            if settings.capacity:
+                activations.append(self._activation(aggregator, called_eur.sum(), recovery_eur.sum()))
             if settings.sharing == "equal":
                 gains_eur = np.full(len(members), gains_eur.mean())
             self.ledger.book("flex_share", self.party[aggregator.id], members, gains_eur * (1 - settings.kept_share))
@@ -63,7 +69,7 @@ class FlexBooks:
             BalancingResult(sender=EXCHANGE, recipient=party, day=self.day.number, moved_kwh=kwh, gain_eur=eur)
             for party, (kwh, eur) in self._balanced.items()
         ]
-        return [*self._settlements.values(), *results]
+        return [*self._settlements.values(), *results, *activations]
 
     def _trades(self) -> None:
         if (trades := self.day.trades) is None:
@@ -159,11 +165,33 @@ class FlexBooks:
         self.ledger.book("supplier_compensation", self.party[aggregator.id], self.party[aggregator.brp], owed_eur.sum())
         return owed_eur
 
-    def _fcr(self, aggregator: Aggregator) -> Floats:
-        held_mw_h = self.parties.fcr_kw[self.parties.members[aggregator.id]] * MWH_PER_KW * self.day.steps
-        earned_eur = held_mw_h * aggregator.settings.fcr_eur_per_mw_h
-        self.ledger.book("fcr_capacity", self.party["tso"], self.party[aggregator.id], earned_eur.sum())
-        return earned_eur
+    def _capacity(self, aggregator: Aggregator) -> Floats:
+        """Capacity that was not there goes unpaid, and costs its price once more."""
+        moves, done, tso, own = (
+            aggregator.control_room.today,
+            self.day.done,
+            self.party["tso"],
+            self.party[aggregator.id],
+        )
+        eur_per_kw = self.parties.capacity_market.prices(aggregator.settings, self.day.ptus)[:, done] * MWH_PER_KW
+        earned_eur = pro_rata(
+            ((moves.sold_kw - 2 * moves.missing_kw)[:, done] * eur_per_kw).sum(axis=1), moves.held_kw_ptus
+        )
+        earned_eur[FCR] += self.parties.fcr_kw[self.parties.members[aggregator.id]] * eur_per_kw[FCR].sum()
+        self.ledger.book("fcr_capacity", tso, own, earned_eur[FCR].sum())
+        self.ledger.book("afrr_capacity", tso, own, earned_eur[AFRR_UP:].sum())
+        return earned_eur.sum(axis=0)
+
+    def _activation(self, aggregator: Aggregator, called_eur: float, recovery_eur: float) -> ActivationResult:
+        moves = aggregator.control_room.today
+        by_calls = np.abs(moves.reserve_kw).sum() / max(np.abs([moves.reserve_kw, moves.balancing_kw]).sum(), 1e-9)
+        return ActivationResult(
+            sender=TSO,
+            recipient=aggregator.id,
+            gain_eur=float(called_eur - by_calls * recovery_eur),
+            bid_mw_h=float(moves.bid_kw.sum() * MWH_PER_KW),
+            fcr_mw_h=float(moves.sold_kw[FCR].sum() * MWH_PER_KW),
+        )
 
     def _settle_orders(self) -> dict[str, FlexSettlement]:
         dso, physics, day, members = self.parties.dso, self.parties.physics, self.day, self.parties.members

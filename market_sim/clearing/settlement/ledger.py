@@ -40,6 +40,7 @@ CATEGORIES = {
     "intraday": "Intraday trades, between a BRP and the exchange",
     "intraday_moves": "What moves that were traded intraday cost a building at its tariff, and a share of their gain",
     "redispatch": "The gap between a redispatch order and its counter-order",
+    "afrr_capacity": "aFRR capacity, less the penalty for what was not there",
 }
 _CODES = {name: code for code, name in enumerate(CATEGORIES)}
 

@@ -6,6 +6,7 @@ from agents.brp.agent import Brp
 from agents.building.physics import Physics
 from agents.building.problem import BuildingSpec
 from agents.dso.agent import Dso
+from market_sim.clearing.capacity import CapacityMarket
 
 
 class Parties:
@@ -26,4 +27,5 @@ class Parties:
     in_brp: Floats
     """(buildings, BRPs): 1 where it supplies the building."""
     fcr_kw: Floats
-    """Per building."""
+    """Per building: what is sold for the whole run."""
+    capacity_market: CapacityMarket

@@ -117,6 +117,54 @@ def test_changing_all_data_after_a_moment_changes_nothing_before_it(tmp_path, mo
     assert messages_before(moment, changed) == before
 
 
+@pytest.mark.parametrize("moment", ["2023-04-03 08:15", "2023-04-03 15:15"])
+def test_the_same_holds_for_intraday_and_capacity_prices(tmp_path, moment):
+    """Each auction's prices are known once it has closed, and the continuous price a PTU before its hour."""
+    moment = pd.Timestamp(moment, tz="Europe/Amsterdam")
+    local = TIMES.tz_convert("Europe/Amsterdam")
+    closes = {"ida1": -9, "ida2": -2, "ida3": 10, "fcr_eur_per_mw_h": -16, "afrr_up_eur_per_mw_h": -16}
+    known_at = {name: local.normalize() + pd.Timedelta(hours=hours) for name, hours in closes.items()}
+    known_at["id1"] = TIMES.floor("h") - pd.Timedelta(minutes=15)
+    settings = {
+        "dso": {"congestion": "redispatch"},
+        "buildings": [{"id": name, "aggregator": name[0], "assets": [BATTERY]} for name in ("ash", "birch")],
+        "tso": {"fcr_min_kw": 0, "afrr_min_kw": 0},
+        "brps": [{"id": "north", "intraday": "both", "alternatives": 1}, {"id": "south", "intraday": "auctions"}],
+        "aggregators": [{"id": "a", "brp": "north", "capacity": ["fcr", "afrr_up"]}, {"id": "b", "brp": "south"}],
+    }
+    logs = []
+    for name, changed_from in (("same", TIMES[-1]), ("changed", moment)):
+        world, path = write_world(tmp_path / name, changed_from), str(tmp_path / name / "later.csv")
+        draws = np.random.default_rng(7).uniform(10, 150, (len(known_at), 2, len(TIMES)))
+        prices = {
+            own: np.where(at < changed_from, *two) for (own, at), two in zip(known_at.items(), draws, strict=True)
+        }
+        pd.DataFrame({"time": TIMES, **prices}).to_csv(path, index=False)
+        logs.append(messages_before(moment, world | {"intraday": path, "reserves": path}, **settings))
+    assert {"Session", "IntradayOrders", "Deal", "CapacityHold"} <= {message[0] for message in logs[0]}
+    assert logs[0] == logs[1]
+
+
+def test_a_run_that_trades_everywhere_resumes_to_the_same_results(tmp_path, monkeypatch):
+    monkeypatch.setattr("market_sim.runner.CHECKPOINT_DAYS", 1)
+    values = {
+        "days": 2,
+        "brps.north.intraday": "both",
+        "dso.congestion": "redispatch",
+        "brps.south.intraday": "auctions",
+    }
+    values |= {"aggregators.b.capacity": ["fcr", "afrr_up"], "tso.fcr_min_kw": 0, "tso.afrr_min_kw": 0}
+    scenario = ms.load_scenario(street(), values | {"buildings": street()["buildings"][:2]})
+
+    def stop(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ms.run(scenario, tmp_path, progress=stop)
+    assert_same_results(ms.run(scenario, tmp_path, resume=True), ms.run(scenario))
+
+
 @pytest.mark.parametrize("forecast", ["prices", "weather", "demand"])
 def test_the_same_check_notices_foresight(tmp_path, forecast):
     moment = pd.Timestamp("2023-04-03 10:30", tz="UTC")
