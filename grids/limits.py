@@ -11,6 +11,7 @@ from grids.feeder import Feeder
 from grids.lindistflow import LinDistFlow
 from grids.phases import Connections
 
+_STEPS_AT_ONCE = 16
 _WEIGHT_DECIMALS = 12
 """Connections that count alike then have exactly the same weight."""
 
@@ -125,7 +126,9 @@ class GridLimits:
 
     def left_out_kw(self, rows: LimitRows, net_kw: Floats) -> Floats:
         """(steps, rows): what the connections without a weight add, for `net_kw` as (steps, connections)."""
-        return (self._used(net_kw)[:, rows.points] / rows.scale - (rows.weights @ net_kw.T).T) * rows.is_partial
+        parts_kw = np.split(net_kw, range(_STEPS_AT_ONCE, len(net_kw), _STEPS_AT_ONCE))
+        used = np.vstack([self._used(own_kw)[:, rows.points] for own_kw in parts_kw])
+        return (used / rows.scale - (rows.weights @ net_kw.T).T) * rows.is_partial
 
     def is_rating(self, points: Ints) -> Bools:
         return points < len(self.feeder.branches) * self._phases

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from agents.arrays import Floats
+from agents.arrays import Floats, Ints
 from agents.compiled_loops import compiled
 from agents.flex.limits import UNLIMITED_KW, Limits
 from agents.flex.weights import Rows, Weights
@@ -46,8 +46,9 @@ class Needs:
             *((weights if f.name in signed else weights.positive) @ getattr(self, f.name) for f in fields(self))
         )
 
-    def of(self, buildings: np.ndarray) -> "Needs":
-        return Needs(*(getattr(self, field.name)[..., buildings, :] for field in fields(self)))
+    def of(self, buildings: Ints) -> "Needs":
+        """`take` keeps the layout in which a sparse product needs no copy."""
+        return Needs(*(getattr(self, field.name).take(buildings, axis=-2) for field in fields(self)))
 
     @property
     def strength_kwh(self) -> Floats:
@@ -112,8 +113,6 @@ def shared_allowance(needs: Needs, limits: Limits, caution: float | None, so_far
     if not len(rows):
         return so_far
     own = np.array([getattr(so_far, field.name) for field in fields(so_far)])
-    # In any other layout, each product with some rows would copy the whole of an array.
-    needs = Needs(*(np.ascontiguousarray(getattr(needs, field.name)) for field in fields(needs)))
     strength_kwh, cars_kw = needs.strength_kwh[:, 0].copy(), needs.cars_kw.copy()
     for some in np.split(rows, range(ROWS_AT_ONCE, len(rows), ROWS_AT_ONCE)):
         weights = limits.weights if len(some) == len(limits.weights) else limits.weights[some]

@@ -142,7 +142,7 @@ class Forecasts:
         return Weather(temperature_c, ghi_w_per_m2, wind_m_per_s, known.sun)
 
     def _expected_demand(self, known: Known, past_kw: Floats) -> Floats:
-        answer = np.asarray(self._demand.demand(known, past_kw.copy()), dtype=float)
+        answer = np.asarray(self._demand.demand(known, past_kw), dtype=float)
         if answer.shape != (shape := (*past_kw.shape[:-1], known.ptus.stop - known.ptus.start)):
             raise StrategyError(f'"{self._demand.type}" must give demand in the shape {shape}, not {answer.shape}')
         return answer

@@ -120,3 +120,26 @@ def test_the_feeders_own_loads_give_the_published_voltage_in_a_run_and_on_its_ma
 def test_an_asset_cannot_hang_on_a_phase_that_its_building_lacks():
     with pytest.raises(ms.InputError, match=r'assets\.ev\.phase is "B", but building "home" hangs on phase A'):
         ms.MarketModel(street({"phase": "A", "assets": [CAR | {"phase": "B"}]}))
+
+
+def test_a_plan_in_hindsight_pays_for_the_same_limit_whether_the_home_or_its_charger_has_the_phase(cheap_at_two):
+    def bill_eur(homes, **values):
+        scenario = street(homes, cheap_at_two, **{"dso.congestion": "flex_market", **values})
+        return ms.pareto(scenario, points=2)["front"].bill_eur.min()
+
+    free_eur = bill_eur(CHARGERS_ON_B, **{"grid.balanced": True})
+    assert bill_eur(CHARGERS_ON_B) == approx(bill_eur(HOMES_ON_B), abs=1e-4)
+    assert bill_eur(HOMES_ON_B) > free_eur + 0.01
+
+
+def test_a_resumed_run_keeps_its_orders_per_phase(cheap_at_two, tmp_path):
+    def stop(done, _):
+        if done == 8:
+            raise KeyboardInterrupt
+
+    scenario = street(CHARGERS_ON_B, cheap_at_two, days=9, **{"dso.congestion": "flex_market"})
+    with pytest.raises(KeyboardInterrupt):
+        ms.run(scenario, tmp_path / "run", progress=stop)
+    resumed, whole = ms.run(scenario, tmp_path / "run", resume=True, workers=2), ms.run(scenario)
+    assert whole.kpis["flex_ordered_kwh"] > 0 and resumed.kpis == whole.kpis
+    assert resumed.table("buses").equals(whole.table("buses"))
