@@ -27,8 +27,9 @@ def print_closing(run: Run) -> None:
     loading = (
         "{overload_kwh:,.1f} kWh overload, highest loading {max_loading:.0%}" if is_rated(summary) else "no ratings"
     )
+    phases = " on the worst phases, unbalance up to {max_unbalance:.1%}" * (kpis.get("max_unbalance") is not None)
     lines = [
-        f"Grid: {loading}, voltage {{min_voltage_pu:.3f}} to {{max_voltage_pu:.3f}} pu."
+        f"Grid: {loading}, voltage {{min_voltage_pu:.3f}} to {{max_voltage_pu:.3f}} pu{phases}."
         if summary["feeder"]["branches"]
         else "Grid: no feeder in this scenario.",
         "Peak: {peak_import_kw:,.0f} kW import, {peak_export_kw:,.0f} kW export.",

@@ -30,6 +30,7 @@ MOST_SQUARES = 1500
 HALF_LABEL_PX = 19
 """Half the width of a transformer's loading, which is written below it."""
 STATION_LABEL_PX = 100
+OUTSIDE_RIM = "#d55e00"
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
     # With a root scale that ends below the largest powers, a home still shows beside a hospital.
     reach_kw = _round_up(float(np.quantile(np.abs(usual_kw), 0.9)))
     branches = [_branch(link, feeder["branches"], moment, layout) for link in sketch.links]
+    buses = [_bus(name, group, strain, moment, layout) for name, group in sketch.groups.items()]
     svg = (
         templates()
         .get_template("feeder_map.svg")
@@ -84,7 +86,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
             title=title,
             layout=layout,
             branches=branches,
-            buses=[_bus(name, group, strain, moment, layout) for name, group in sketch.groups.items()],
+            buses=buses,
             squares=_squares(summary, sketch, moment, reach_kw, layout),
         )
     )
@@ -97,6 +99,7 @@ def feeder_map(summary: Mapping[str, Any], moment: Moment, title: str, height: i
         ),
     )
     keys = [Key("Overloaded", to_hex(LOADING(0.85)), "dashed")] * any(own["is_over"] for own in branches)
+    keys += [Key("Rim: voltage outside the band", OUTSIDE_RIM, "dot")] * any(own["is_outside"] for own in buses)
     keys += [Key("Without a rating", GREY)] * any(own["colour"] == GREY for own in branches)
     note = _note(sketch, moment)
     return Chart(title, Markup(svg), note, tuple(keys), scales if branches else scales[2:], wide=True)
@@ -197,6 +200,7 @@ def _bus(
         "label": name if len(name) <= letters else name[: letters - 1] + "\N{HORIZONTAL ELLIPSIS}",
         "colour": _colour(VOLTAGE, (strain[worst][phase] + 1) / 2),
         "is_outside": is_outside,
+        "rim_colour": OUTSIDE_RIM if is_outside else "#1d2733",
         "rim": round((3 if is_outside else 1) * min(layout.radius / 5, 1), 1),
         "tip": tip + f", the worst of {len(group):,} buses" * (len(group) > 1),
     }

@@ -48,6 +48,7 @@ def test_single_phase_chargers_break_a_limit_that_the_balanced_model_misses(home
     assert real.kpis["peak_import_kw"] == approx(6 * 7.4)
     assert real.kpis["min_voltage_pu"] == approx(sagged_pu(6 * 7.4), abs=1e-5) and sagged_pu(6 * 7.4) < 0.87
     assert real.breaches["what"].tolist() == ["undervoltage"]
+    assert "outside the band" in worst_moment(real)[0].keys[0].label
     assert real.kpis["cost_eur"] == approx(balanced.kpis["cost_eur"])
 
 
