@@ -109,7 +109,8 @@ def member_blocks(summary: Summary) -> list[Block]:
         frame.insert(shown.index("gain_eur") + 1, "Worse off", members["worse_off"])
         note = (
             "Alone, a member has the same meter readings, a contract of its own and no part in shared assets. "
-            "What it pays in the group includes the last columns. Investment is left out."
+            "In the group, it pays its whole bill, with its share of the charges and of those assets. Investment is "
+            "left out."
         )
         blocks += [Text(_agreement_words(group))] if group else []
         if len(members) <= MOST_BARS:
@@ -127,7 +128,7 @@ def _agreement_words(group: Summary) -> str:
         + f" in category {group['category']}" * bool(group["category"])
         + f", and its highest net import is {number(group['peak_kw'])} kW.",
         f"Without VAT it pays {paid}.",
-        f"It earns {euros(earned_eur)} for capacity limitation." * (earned_eur >= HALF_CENT),
+        f"It earns {euros(earned_eur)} for capacity limitation." if earned_eur >= HALF_CENT else "",
         f"The members divide that {SPLITS[group['split']]}.",
         f"The values are estimates from {orders:,} random orders of joining." if orders else "",
     ]

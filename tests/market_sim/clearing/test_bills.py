@@ -97,11 +97,14 @@ def test_owners_take_the_result_of_a_shared_asset_and_the_gain(park, metered):
     assert run.parties.net_eur["roof"] == cents(0)
 
 
-def test_a_group_is_paid_for_a_limitation(park):
+def test_a_group_is_paid_for_a_limitation(park, tmp_path):
     limitation = {"import_kw": 30, "from_hour": 17, "until_hour": 20, "called_on": ["2026-06-03", "2026-06-04"]}
-    run = ms.run(park({}, group={"limits": [limitation | {"eur_per_kw_year": 73, "eur_per_mwh": 200}]}))
+    run = ms.run(
+        park({}, group={"limits": [limitation | {"eur_per_kw_year": 73, "eur_per_mwh": 200}]}), tmp_path / "run"
+    )
     assert run.parties.capacity_limitation_eur["park"] == cents(40 * 2 + 40 * 6 * 0.2)
     assert run.members.group_share_eur.sum() == cents(140 - 128)
+    assert "It earns 128 EUR for capacity limitation" in (run.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_sampled_shapley_values_add_up_and_state_their_error():

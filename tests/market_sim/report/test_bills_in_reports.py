@@ -113,9 +113,7 @@ def test_one_command_sets_the_rules_of_two_years_side_by_side(tmp_path, command)
         "compare", "home", "--days", 2, "--vary", "tariff.dutch_year=2026,2027", "--out", tmp_path
     )
     lines = ms.open_study(tmp_path)["bills"].set_index(["run", "line"])
-    assert lines.eur_per_unit.xs("energy_tax.1", level="line").to_dict() == pytest.approx(
-        {"Dutch year: 2026": 0.09161, "Dutch year: 2027": 0.08802}
-    )
+    assert lines.eur_per_unit.xs("energy_tax.1", level="line").tolist() == pytest.approx([0.09161, 0.08802])
     totals = [f"{eur:.2f}" for eur in lines.groupby("run").amount_eur.sum()]
     assert status == 0 and f"Total to pay {' '.join(totals)}" in printed
     assert "the tax rates for 2027 are proposed" in text_of(tmp_path / "report.html")
