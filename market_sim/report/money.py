@@ -91,8 +91,8 @@ def money_blocks(summary: Mapping[str, Any]) -> list[Block]:
     note = "" if largest.all() else f"The {MOST_BARS} largest amounts. The table has the others."
     explained = (
         "Energy is day-ahead and intraday trade, supply, feed-in and gas. "
-        "Tax and grid is energy tax, network tariffs and losses. "
-        "Flexibility is congestion, reserves, the local market, and the gains from balancing that are passed on."
+        "Tax and grid is energy tax, VAT, network charges and losses. "
+        "Flexibility is congestion, reserves, the local market, shared assets, and the gains that are passed on."
     )
     return [
         charts.bars(
