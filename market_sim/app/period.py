@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from agents.world.days import PTUS_PER_DAY
 from agents.world.timeline import PTU_H
 from market_sim.report import charts, findings
 from market_sim.report.blocks import Block, table
 from market_sim.report.canvas import BLUE, GREY, INK
 from market_sim.report.grid import POWER_AXIS
 from market_sim.report.prices import PRICE_COLOURS, PRICES
-from market_sim.report.series import local_table
+from market_sim.report.series import MOST_DAYS_IN_DETAIL, local_table
 from market_sim.report.words import market_name, party_name
 from market_sim.results.run import Run
 from market_sim.results.verdict import ROUNDING, Breach
@@ -71,14 +72,18 @@ class Plot:
             self.limits[name], self.broken = line, is_over if self.broken is None else is_over | self.broken
 
     def chart(self, window: Window) -> Block:
+        # A store that fills and empties each day would paint a long stretch solid.
+        is_smoothed = self.unit == "kWh" and window.count > MOST_DAYS_IN_DETAIL * PTUS_PER_DAY
+        frame = self.frame.rolling(PTUS_PER_DAY, min_periods=1, center=True).mean() if is_smoothed else self.frame
         return charts.lines(
-            self.frame.assign(**self.limits).iloc[window.rows],
+            frame.assign(**self.limits).iloc[window.rows],
             self.title,
             y=self.unit,
             steps=True,
             dashed=list(self.limits),
             colours=self.colours | dict.fromkeys(self.limits, INK),
             marks={} if self.broken is None else {"Beyond the limit": self.broken.iloc[window.rows]},
+            note="The mean over 24 hours. Zoom in to see each quarter-hour." * is_smoothed,
             height=230,
         )
 
@@ -98,7 +103,7 @@ class Period:
         groups = dict.fromkeys(own["aggregator"] for own in buildings.values())
         return (
             {EVERYTHING: "All buildings together"}
-            | {f"group {name}": party_name(name, "aggregator") for name in groups}
+            | {f"group {name}": party_name(name, "aggregator") for name in groups if len(groups) > 1}
             | {f"building {name}": name for name in buildings}
         )
 
@@ -107,7 +112,7 @@ class Period:
         if breach["what"] in ("transformer", "cable", "undervoltage", "overvoltage"):
             return EVERYTHING
         if breach["what"] == "group_limit":
-            return f"group {where}"
+            return f"group {where}" if f"group {where}" in self.subjects else EVERYTHING
         # An asset goes by the name of its building and its own.
         owners = [name for name in self._summary["buildings"] if where == name or where.startswith(f"{name}/")]
         return f"building {max(owners, key=len)}" if owners else EVERYTHING
@@ -145,10 +150,10 @@ class Period:
         feeder = local_table(
             self._run, "feeder", ["planned_kw", "net_kw", "max_loading", "min_voltage_pu", "max_voltage_pu"]
         )
-        groups = [name for name in self.subjects if name.startswith("group ")]
+        groups = {own["aggregator"] for own in self._summary["buildings"].values()}
         power = self._power("Power of all buildings together", feeder[["planned_kw", "net_kw"]])
         if len(groups) == 1:
-            self._add_group_limits(power, groups[0].partition(" ")[2])
+            self._add_group_limits(power, *groups)
         if len(self._summary["buildings"]) == 1:
             self._add_connection(power, next(iter(self._summary["buildings"])))
         yield power
@@ -169,7 +174,7 @@ class Period:
             yield self._trades()
         if "assets" in self._run.table_names and "battery" in self._asset_types():
             levels = self._rows("assets", ["level_kwh"], type="battery").groupby("time").sum()
-            yield Plot("Charge of all batteries", "kWh", levels.set_axis(["After the quarter-hour"], axis=1))
+            yield Plot("Charge of all batteries", "kWh", levels.set_axis(["Stored"], axis=1))
 
     def _trades(self) -> Plot:
         rows = self._rows("trades", ["market", "volume_kwh"]).astype({"market": str})

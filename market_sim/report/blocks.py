@@ -83,6 +83,11 @@ class Table(Block):
     rows: tuple[tuple[str, ...], ...]
     folded: bool
 
+    def look(self, column: int, cell: str) -> str:
+        """A cell's classes. A short text stays on one line, and on a phone a longer one gets more room."""
+        kind = "ms-n" if self.is_number[column] else "ms-long" if len(cell) > 24 else "ms-short" * (len(cell) <= 14)
+        return kind + " ms-roomy" * (len(cell) > 11 or len(self.headings[column]) > 26)
+
 
 def table(
     frame: pd.DataFrame,
@@ -117,5 +122,7 @@ def _is_number(column: Any) -> bool:
     if pd.api.types.is_numeric_dtype(column):
         return not pd.api.types.is_bool_dtype(column)
     shown = column.dropna().astype(str)
-    pattern = f"[-+]?[\\d,.]+ ?(?:%|[A-Za-z/]+)?|{formats.MISSING}|"
-    return len(shown) > 0 and bool(shown.str.fullmatch(pattern).all())
+    amount = r"[-+]?[\d,.]+"
+    is_amount = shown.str.fullmatch(rf"{amount}(?: \N{{PLUS-MINUS SIGN}} {amount})? ?(?:%|[A-Za-z/]+)?")
+    is_blank = shown.isin(["", formats.MISSING, "never"])
+    return bool((is_amount | is_blank | (shown.isin(["yes", "no"]) & is_amount.any())).all() and shown.any())

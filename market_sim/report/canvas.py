@@ -165,8 +165,10 @@ class _Thousands(Formatter):
     def format_ticks(self, values: Sequence[float]) -> list[str]:
         step = abs(values[1] - values[0]) if len(values) > 1 else 1.0
         decimals = int(np.clip(-np.floor(np.log10(step * 1.001)), 0, 6)) if step else 0
-        if step >= 1e5:
-            return [f"{value / 1e6:g}M" if value else "0" for value in values]
+        # Longer labels would run into the name of the axis.
+        if step >= 1e3 and (largest := max(map(abs, values))) >= 1e5:
+            unit, letter = (1e6, "M") if largest > 1e6 else (1e3, "k")
+            return [f"{value / unit:,g}{letter}" if value else "0" for value in values]
         return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values]
 
     def __call__(self, value: float, pos: int | None = None) -> str:

@@ -34,7 +34,7 @@ from market_sim.report.canvas import (
 MOST_POINTS = 3000
 MOST_CELL_LABELS = 150
 _LETTER_PX = 6.8
-_MARK = "#f6b99a"
+_MARK = "#fbdcc8"
 
 
 @for_each_screen
@@ -233,16 +233,18 @@ def _levels(on: Canvas, levels: Mapping[str, float]) -> list[Key]:
 
 
 def _marks(on: Canvas, at: np.ndarray, marks: Mapping[str, Any]) -> list[Key]:
-    """The outline keeps a single PTU visible in a year."""
+    """A shade, under a strip whose thick outline keeps a single PTU visible in a year."""
     keys = []
     for label, marked in marks.items():
         changes = np.flatnonzero(np.diff(np.r_[0, np.asarray(marked, bool), 0]))
         if len(changes):
             spans = np.r_[at, step_edges(at)[-1]][changes].reshape(-1, 2)
-            boxes = [[(start, 0), (end, 0), (end, 1), (start, 1)] for start, end in spans]
-            shade = PolyCollection(boxes, color=_MARK, linewidths=1, zorder=0, transform=on.axes.get_xaxis_transform())
-            on.axes.add_collection(shade, autolim=False)
-            keys.append(Key(label, _MARK, "box"))
+            along = on.axes.get_xaxis_transform()
+            for bottom, colour, width, order in ((0, _MARK, 1, 0), (0.975, RED, 4, 3)):
+                boxes = [[(start, bottom), (end, bottom), (end, 1), (start, 1)] for start, end in spans]
+                shade = PolyCollection(boxes, color=colour, linewidths=width, zorder=order, transform=along)
+                on.axes.add_collection(shade, autolim=False)
+            keys.append(Key(label, RED, "box"))
     return keys
 
 
@@ -311,7 +313,7 @@ def _bars(on: Canvas, at: np.ndarray, values: np.ndarray, thickness: float, fill
 
 def _write_values(on: Canvas, at: np.ndarray, values: np.ndarray, ends: np.ndarray) -> None:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    decimals = formats.decimals_for(float(np.median(sizes))) if sizes.size else 0
+    decimals = formats.decimals_for(float(np.median(sizes))) if (sizes % 1).any() else 0
     for y, value, end in zip(at, values, np.nan_to_num(ends), strict=True):
         offset, side = ((-5, 0), "right") if value < 0 else ((5, 0), "left")
         text = formats.number(value, decimals)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from agents.world.timeline import PTU_H
@@ -57,7 +58,9 @@ def limit_levels(summary: dict[str, Any], power_kw: pd.DataFrame) -> dict[str, f
     heads = [own for own in branches if own["from_bus"] not in fed]
     if len(heads) == 1 and heads[0]["rating_kva"] and all(building["bus"] in fed for building in buildings):
         rating_kva, name = heads[0]["rating_kva"], "Transformer" if heads[0]["kind"] == "transformer" else "Cable"
-        levels |= _levels(f"{name} rating", rating_kva * scenario["grid"]["power_factor"], rating_kva, power_kw)
+        # A rating far out of reach would flatten the chart.
+        if np.nanmax(power_kw.abs()) > rating_kva / 5:
+            levels |= _levels(f"{name} rating", rating_kva * scenario["grid"]["power_factor"], rating_kva, power_kw)
     return levels
 
 
@@ -99,7 +102,8 @@ def worst_moment(run: Run) -> list[Chart | Table]:
     return blocks
 
 
-def congestion_map(run: Run) -> Chart:
+def congestion_map(run: Run, reach_kw: float = 1.0) -> Chart:
+    """Maps with the same `reach_kw`, which none of them passes, have the same colours."""
     summary, feeder = run.summary, local_table(run, "feeder", ["net_kw", "max_loading"])
     place: dict[str, Any] = {"x": "Day", "y": "Hour (local)", "wide": False, "height": 270}
     if findings.is_rated(summary):
@@ -111,7 +115,7 @@ def congestion_map(run: Run) -> Chart:
             colours=LOADING,
             **place,
         )
-    reach_kw = max(float(feeder["net_kw"].abs().max()), 1.0)
+    reach_kw = max(float(feeder["net_kw"].abs().max()), reach_kw)
     grid, scale = day_by_hour(feeder["net_kw"], "mean"), "Mean kW, import (+) or export (-)"
     return charts.heat_map(
         grid, "Power by day and hour", scale=scale, limits=(-reach_kw, reach_kw), colours=POWER, **place

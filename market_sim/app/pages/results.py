@@ -31,7 +31,8 @@ def ResultsPage(workspace: Workspace, address: Address) -> None:
     update_counter.get()
     saved = workspace.results.all()
     key, _, view = address.at.partition(".")
-    key = key if key in saved else next(iter(saved), "")
+    latest = [workspace.job.folder.name] if workspace.job else []
+    key = next((own for own in (key, *latest, *workspace.results.named, *saved) if own in saved), "")
     with solara.Div(classes=["app-page"]):
         if not key:
             widgets.heading("No results yet", "To open earlier ones, start the app as: market-sim serve FOLDER")

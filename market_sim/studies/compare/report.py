@@ -24,9 +24,10 @@ def comparison_page(study: Study, runs: Mapping[str, Run]) -> str:
     detailed = dict(list(runs.items())[:MOST_IN_DETAIL])
     page = Page(found.title, found.period)
     page.answer(*found.answers)
-    for label, run in detailed.items():
-        page.answer(f'"{label}": {findings.grid_answer(run.summary)} {findings.comfort_answer(run.summary)}')
     page.caveat(*found.caveats)
+    for label, run in detailed.items():
+        verdict, cost, *_ = findings.key_figures(run.summary)
+        page.figures += [replace(verdict, label=label), replace(cost, label=f"Cost with {label}")]
 
     gains = pd.DataFrame({label: party_gains(study, label)["gain_after_wear_eur"] for label in others})
     money = page.section("Who gains")
@@ -40,8 +41,11 @@ def comparison_page(study: Study, runs: Mapping[str, Run]) -> str:
         money.table(table, title)
 
     power_kw = pd.DataFrame({label: local_table(run, "feeder", ["net_kw"])["net_kw"] for label, run in runs.items()})
-    grid = page.section("Grid").add(load_duration(power_kw, levels=limit_levels(first.summary, power_kw)))
-    heat_maps = {label: congestion_map(run) for label, run in detailed.items()}
+    grid = page.section("Grid and comfort")
+    for label, run in detailed.items():
+        grid.text(f'"{label}": {findings.grid_answer(run.summary)} {findings.comfort_answer(run.summary)}')
+    grid.add(load_duration(power_kw, levels=limit_levels(first.summary, power_kw)))
+    heat_maps = {label: congestion_map(run, max(*power_kw.abs().max(), 1.0)) for label, run in detailed.items()}
     grid.add(*(replace(chart, title=f"{chart.title}: {label}") for label, chart in heat_maps.items()))
     for label, run in detailed.items():
         grid.add(*(replace(chart, title=f"{chart.title}, {label}") for chart in worst_moment(run)[:1]))
