@@ -15,7 +15,7 @@ from market_sim.report.canvas import BLUE, GREY, INK
 from market_sim.report.grid import POWER_AXIS
 from market_sim.report.prices import PRICE_COLOURS, PRICES
 from market_sim.report.series import MOST_DAYS_IN_DETAIL, local_table
-from market_sim.report.words import market_name, party_name
+from market_sim.report.words import key_words, market_name, party_name
 from market_sim.results.run import Run
 from market_sim.results.verdict import ROUNDING, Breach
 
@@ -140,6 +140,7 @@ class Period:
         kind, _, name = subject.partition(" ")
         if kind == "group":
             yield self._group(name)
+            yield from self._reserves(aggregator=name)
         elif kind == "building":
             yield self._building(name)
             yield from self._assets(name)
@@ -172,6 +173,7 @@ class Period:
             yield Plot("Highest voltage unbalance", "%", 100 * every["max_unbalance"].to_frame("Unbalance"))
         if "trades" in self._run.table_names:
             yield self._trades()
+        yield from self._reserves()
         if "assets" in self._run.table_names and "battery" in self._asset_types():
             levels = self._rows("assets", ["level_kwh"], type="battery").groupby("time").sum()
             yield Plot("Charge of all batteries", "kWh", levels.set_axis(["Stored"], axis=1))
@@ -180,6 +182,12 @@ class Period:
         rows = self._rows("trades", ["market", "volume_kwh"]).astype({"market": str})
         kwh = rows.groupby(["time", "market"])["volume_kwh"].sum().unstack().reindex(self.times).fillna(0.0)
         return Plot("Intraday trades", "kW, bought (+) or sold (-)", kwh.rename(columns=market_name) / PTU_H)
+
+    def _reserves(self, **whose: str) -> Iterator[Plot]:
+        sold_kw = self._rows("aggregators", None, **whose).filter(regex="_capacity_kw$").groupby("time").sum()
+        if sold_kw.any(axis=None):
+            sold_kw = sold_kw.loc[:, sold_kw.any()].rename(columns=lambda name: key_words(name)[0])
+            yield Plot("Reserve capacity that was sold", "kW", sold_kw)
 
     def _group(self, name: str) -> Plot:
         rows = self._rows("aggregators", ["planned_kw", "net_kw"], aggregator=name)

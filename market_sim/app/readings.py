@@ -142,8 +142,8 @@ def forecast_blocks(forecasts: WeatherForecasts) -> list[Block]:
 def series_figures(series: Series, timezone: str) -> list[Block]:
     times = series.frame.index.tz_convert(timezone)
     end = times[-1] + pd.Timedelta(minutes=series.step_minutes)
-    # In intraday prices, an empty cell means that there was no trade.
-    needed = [] if series.kind == "intraday" else NEEDED_COLUMNS.get(series.kind, series.main_columns)
+    # In intraday and reserve prices, an empty cell means that there was no trade.
+    needed = series.main_columns if series.kind == METERS else NEEDED_COLUMNS.get(series.kind, [])
     missing = int(series.frame[needed].isna().sum().sum())
     together: list[Block] = []
     if series.kind == METERS and (meters := series.whole_meters()):

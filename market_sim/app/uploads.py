@@ -17,6 +17,7 @@ KINDS = {
     "day-ahead": "Day-ahead prices",
     "imbalance": "Imbalance prices",
     "intraday": "Intraday prices",
+    "reserves": "Reserve prices",
     "weather": "Weather",
     FORECASTS: "Weather forecasts",
     FEEDER: "Feeder",

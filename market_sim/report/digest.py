@@ -35,7 +35,7 @@ def pareto_digest(study: Study) -> Digest:
     for size_kwh, own in front.groupby("battery_kwh"):
         for objective in study.summary["against"]:
             sentence = _trade(own, objective)
-            answers.append(f"With {size_kwh:,g} kWh of battery: {sentence}" if has_sizes else sentence)
+            answers.append(f"With {round(size_kwh, 1):,g} kWh of battery: {sentence}" if has_sizes else sentence)
     columns = {"battery_kwh": "Battery (kWh)"} if has_sizes else {}
     columns |= {"point": "Point", "cost_eur": "Cost (EUR)", "bill_eur": "Bill (EUR)", **dict(AXES.values())}
     table = in_percent(front)[list(columns)].rename(columns=columns)

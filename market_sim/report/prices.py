@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from agents.world.timeline import PTU_H
 from market_sim.report import charts
 from market_sim.report.blocks import Block, table
 from market_sim.report.canvas import BLUE, INK, ORANGE
 from market_sim.report.series import MOST_DAYS_IN_DETAIL, course, day_count, duration_curve, local_table
+from market_sim.report.words import market_name
 from market_sim.results.run import Run
 
 STATES = {0: "0: no regulation", 1: "+1: upward", -1: "-1: downward", 2: "2: both ways"}
@@ -34,3 +37,20 @@ def price_blocks(run: Run) -> list[Block]:
         "A BRP pays the shortage price for energy beyond its E-programme, and gets the surplus price for what is left."
     )
     return [*drawn, table(figures.rename_axis("EUR/MWh").iloc[::-1], note=note, decimals=2)]
+
+
+def trade_blocks(run: Run) -> list[Block]:
+    """Empty if nothing was traded after the day-ahead auction."""
+    if "trades" not in run.table_names or (trades := run.table("trades")).empty:
+        return []
+    trades["eur"] = trades["volume_kwh"] * trades["price_eur_per_mwh"] / 1000
+    columns = {}
+    for side, sign in (("Bought", 1), ("Sold", -1)):
+        own = trades[["volume_kwh", "eur"]].mul(sign).where(sign * trades["volume_kwh"] > 0, 0.0)
+        sums = own.groupby(trades["market"], observed=True).sum()
+        columns |= {
+            f"{side} (kWh)": sums["volume_kwh"],
+            f"{side} at (EUR/MWh)": 1000 * sums["eur"] / sums["volume_kwh"],
+        }
+    frame = pd.DataFrame(columns).rename(index=market_name).rename_axis("Market")
+    return [table(frame, "Trades after the day-ahead auction", "Prices are means, weighted by volume.", decimals=1)]

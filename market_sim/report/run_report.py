@@ -12,7 +12,7 @@ from market_sim.report.formats import counted, number, percent
 from market_sim.report.grid import grid_blocks
 from market_sim.report.money import money_blocks
 from market_sim.report.page import Page, Section
-from market_sim.report.prices import price_blocks
+from market_sim.report.prices import price_blocks, trade_blocks
 from market_sim.report.series import local_table
 from market_sim.results.run import Run
 
@@ -40,7 +40,7 @@ def run_page(run: Run) -> Page:
         page.section("Together or alone").add(*members)
     page.section("Bills").add(*bill_blocks(summary))
     page.section("Grid").add(*grid_blocks(run))
-    page.section("Prices").add(*price_blocks(run))
+    page.section("Prices").add(*price_blocks(run), *trade_blocks(run))
     _buildings(page.section("Buildings and energy"), run)
     page.assume(assumptions(summary))
     return page

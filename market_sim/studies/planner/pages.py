@@ -21,7 +21,7 @@ def pareto_page(study: Study) -> str:
     for objective in study.summary["against"]:
         column, label = digest.AXES[objective]
         sizes = front.groupby("battery_kwh")
-        groups = {f"{size:,g} kWh of battery": (own[column], own["cost_eur"]) for size, own in sizes}
+        groups = {f"{round(size, 1):,g} kWh of battery": (own[column], own["cost_eur"]) for size, own in sizes}
         joined = list(groups) if len(study.summary["against"]) == 1 else []
         drawn.append(charts.scatter(groups, f"Cost against {objective}", x=label, y="Cost (EUR)", joined=joined))
     schedules = study["schedules"]

@@ -173,9 +173,7 @@ class SizingCase:
         if insulation.reduction is not None or insulation.heated_area_m2 is None:
             return insulation.reduction or 0.0
         if np.isnan(self.years):
-            self.notes.append(
-                "Insulation is left out: its estimate needs a whole year, or sizing.insulation.reduction."
-            )
+            self.notes.append("Insulation is left out: its estimate needs a whole year, or a given reduction.")
             return 0.0
         yearly_kwh, degree_days = heat_kw.sum() * PTU_H / self.years, self.degree_days / self.years
         if heat.well_insulated_kwh_per_m2(degree_days) <= 0:

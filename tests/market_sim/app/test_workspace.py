@@ -16,8 +16,11 @@ from market_sim.app import readings, using
 from market_sim.app.calculations import Calculation, Comparison, Host, Invest
 from market_sim.app.period import EVERYTHING, Period
 from market_sim.app.saved import Saved, SavedResults
+from market_sim.app.uploads import KINDS
 from market_sim.app.workspace import Workspace
 from market_sim.errors import InputError
+from market_sim.report.prices import trade_blocks
+from market_sim.scenario.schema import DataSettings
 
 RELEASED = Path(__file__).parents[2] / "released" / "format_1"
 HTML, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
@@ -36,6 +39,10 @@ def park(workspace, upload, wide_meters):
 
 def field(calculation, label):
     return next(own for fields in calculation.forms().values() for own in fields if own.label == label)
+
+
+def test_every_kind_of_data_file_can_be_uploaded():
+    assert {name.replace("_", "-") for name in DataSettings.model_fields} - set(KINDS) == {"meters"}
 
 
 def test_a_file_that_leaves_something_open_asks_for_it(upload, wide_meters):
@@ -206,11 +213,17 @@ def test_charts_mark_the_quarter_hours_in_which_a_contract_is_broken(park):
     ]
 
 
-def test_charts_show_intraday_trades(quay):
+def test_charts_and_the_report_show_intraday_trades(quay):
     result = ms.run(ms.load_scenario(quay, {"brps.brp.intraday": "both"}))
     trades = next(plot for plot in Period(result).plots(EVERYTHING) if plot.title == "Intraday trades")
     assert trades.frame.abs().sum().sum() / 4 == pytest.approx(result.table("trades").volume_kwh.abs().sum())
-    assert "Intraday auction 1" in trades.frame
+    own = result.table("trades", market="ida1").query("volume_kwh > 0")
+    mean_price = own.volume_kwh @ own.price_eur_per_mwh / own.volume_kwh.sum()
+    assert trade_blocks(result)[0].rows[0][:3] == (
+        "Intraday auction 1",
+        f"{own.volume_kwh.sum():.1f}",
+        f"{mean_price:.1f}",
+    )
 
 
 def test_names_stay_text_in_the_workbook(quay_run):
