@@ -229,7 +229,7 @@ def plain(text: str) -> str:
             return code.strip("{ }").replace(",", ";")
         if not code.isidentifier():
             return f"\u2018{code}\u2019"
-        is_key = key_words(code)[1] or code in ("count", "dutch_year")
+        is_key = key_words(code)[1] or code == "count"
         return f"\u2018{key_words(code)[0] if is_key else value_words(code)}\u2019"
 
     return re.sub(r"`([^`]*)`", named, re.sub(r"(, w|^W)ritten as `\[.*?`", "", " ".join(text.split())))

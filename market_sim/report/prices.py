@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from agents.world.timeline import PTU_H
+from market_sim.clearing.intraday.market import TRADED_IN
 from market_sim.report import charts
 from market_sim.report.blocks import Block, table
 from market_sim.report.canvas import BLUE, INK, ORANGE
@@ -52,5 +53,6 @@ def trade_blocks(run: Run) -> list[Block]:
             f"{side} (kWh)": sums["volume_kwh"],
             f"{side} at (EUR/MWh)": 1000 * sums["eur"] / sums["volume_kwh"],
         }
-    frame = pd.DataFrame(columns).rename(index=market_name).rename_axis("Market")
+    traded = [name for name in TRADED_IN if name in set(trades["market"])]
+    frame = pd.DataFrame(columns).loc[traded].rename(index=market_name).rename_axis("Market")
     return [table(frame, "Trades after the day-ahead auction", "Prices are means, weighted by volume.", decimals=1)]

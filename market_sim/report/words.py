@@ -44,7 +44,6 @@ _KEYS = {
     "replay": "replay in other years",
     "fixed_eur": "fixed cost",
     "fixed_eur_per_month": "standing charge",
-    "dutch_year": "Dutch tax rules of the year",
     "network": "network tariff",
     "limits": "contracts that lower the limit",
     "agreement": "group agreement",

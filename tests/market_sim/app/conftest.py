@@ -52,7 +52,8 @@ def served(chromium):
     @contextmanager
     def serve(folder, argument):
         command = [sys.executable, "-m", "market_sim", "serve", str(argument), "--port", "0"]
-        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        # The check of the wheel serves what was installed, and not this source.
+        environment = os.environ | {"PYTHONPATH": "" if "SERVE_INSTALLED" in os.environ else str(ROOT)}
         with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as server:
             try:
                 address = re.search(r"http://127\.0\.0\.1:(\d+)", server.stdout.readline())

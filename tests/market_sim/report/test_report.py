@@ -112,7 +112,7 @@ def test_a_years_report_is_small(quay_run):
     tables = {name: quay_run.table(name) for name in quay_run.table_names}
     for name in ("feeder", "prices"):
         year = tables[name].iloc[np.arange(len(times)) % len(tables[name])].assign(time=times)
-        noisy = year.select_dtypes(float).columns.drop("max_loading", errors="ignore")
+        noisy = year.select_dtypes(float).columns.difference(["max_loading", "min_voltage_pu", "max_voltage_pu"])
         tables[name] = year.assign(**{own: year[own] * random.uniform(0.5, 1, len(year)) for own in noisy})
     summary = quay_run.summary | {"scenario": quay_run.summary["scenario"] | {"days": 365}}
     html = run_page(Run(summary, {name: pa.Table.from_pandas(own) for name, own in tables.items()})).html()
