@@ -30,6 +30,8 @@ _OTHER_LINES = {
     "curtailment": "Compensation for curtailment",
     "shared_asset": "Result of shared assets",
 }
+_AMONG_MEMBERS = ("local_market", "local_rebate")
+"""What no one pays or receives alone."""
 _ORDER = {name: position for position, name in enumerate(LINES)}
 
 
@@ -90,7 +92,8 @@ def _members(bills: CustomerBills, parties: Mapping[str, Any], wear_eur: Floats)
         if (spec.aggregator in bills.groups or spec.aggregator in owners) and not spec.owners:
             own = parties[spec.id]
             paid_eur, shared_eur = -own["net_eur"], 0.0 - own["by_category_eur"].get("shared_asset", 0.0)
-            gain_eur = float(saved_eur[row] - shared_eur - shared_wear_eur[row])
+            local_eur = sum(own["by_category_eur"].get(category, 0.0) for category in _AMONG_MEMBERS)
+            gain_eur = float(saved_eur[row] + local_eur - shared_eur - shared_wear_eur[row])
             members[spec.id] = {
                 "aggregator": spec.aggregator,
                 "paid_eur": paid_eur,

@@ -215,3 +215,9 @@ def test_a_planning_tool_points_out_a_big_meter_too(park):
     with pytest.warns(UserWarning):
         study = ms.pareto(park(None, tariff={"dutch_year": 2026}, days=1), points=2)
     assert any('"a": billed as a small connection' in note for note in study.summary["notes"])
+
+
+def test_alone_no_one_pays_a_local_price(park):
+    run = ms.run(park({}, group={"kind": "local_market", "limit_kw": 65}))
+    assert run.parties.local_market_eur["b"] < -100
+    assert run.members.alone_eur.tolist() == cents([90 + 120, 70 + 100, 30 + 80])
