@@ -13,7 +13,7 @@ from agents.world.timeline import PTU_H
 from market_sim.app.live_run import LiveRun
 from market_sim.app.views import PTU, plan_chart, so_far
 from market_sim.report import charts
-from market_sim.report.assumptions import asset_size
+from market_sim.report.assumptions import asset_name, asset_size
 from market_sim.report.blocks import Block, Text, table
 from market_sim.report.canvas import COLOURS, GREY
 from market_sim.report.formats import euros, number, words_and_unit
@@ -36,6 +36,10 @@ class _Unit:
     readings: dict[str, Floats]
     planned_readings: dict[str, Floats]
 
+    @property
+    def name(self) -> str:
+        return asset_name(self.asset.model_dump())
+
 
 def building_view(live: LiveRun, name: str) -> list[Block]:
     day, specs = live.outcome.day, live.model.population.specs
@@ -43,7 +47,7 @@ def building_view(live: LiveRun, name: str) -> list[Block]:
     units = _units(live, index)
     power = {"Planned": day.planned_kw[:, index], "Metered": so_far(live, day.net_kw[:, index])}
     blocks = [_introduction(live, name), plan_chart(live, power, f"{name}: plan against meter", wide=False, height=220)]
-    if flows := {str(unit.asset.id): unit.power_kw for unit in units if _is_electric(unit)}:
+    if flows := {unit.name: unit.power_kw for unit in units if _is_electric(unit)}:
         frame, axis = pd.DataFrame(flows, live.times), "kW, taken (+) or given (-)"
         blocks.append(charts.lines(frame, "Electricity per asset", y=axis, steps=True, wide=False, height=220))
     return [*blocks, *_reading_charts(live, units), _asset_table(live, units)]
@@ -70,9 +74,11 @@ def _units(live: LiveRun, building: int) -> list[_Unit]:
 
 def _introduction(live: LiveRun, name: str) -> Text:
     own, net_eur = live.summary["buildings"][name], live.summary["parties"][name]["net_eur"]
+    place = f"is on bus {own['bus']} and " * bool(live.summary["feeder"]["branches"])
+    parties = [party_name(own[role], role) for role in ("aggregator", "brp") if own[role] != role]
+    under = f", under {' and '.join(parties)}" * bool(parties)
     return Text(
-        f"{name} is on bus {own['bus']}, with {party_name(own['aggregator'], 'aggregator')} and "
-        f"{party_name(own['brp'], 'brp')}, and {CONTROLS[own['control']]}. "
+        f"{name} {place}{CONTROLS[own['control']]}{under}. "
         f"So far it has imported {number(own['import_kwh'], 1)} kWh, exported {number(own['export_kwh'], 1)} kWh "
         f"and {'received' if net_eur > 0 else 'paid'} {euros(abs(net_eur))}."
     )
@@ -87,9 +93,9 @@ def _reading_charts(live: LiveRun, units: list[_Unit]) -> list[Block]:
             words, measure = _words_and_unit(name)
             if measure and name not in _BAND and np.isfinite(values).any():
                 title = _INDOORS if is_room and measure == CELSIUS else _TITLES.get(measure, words.capitalize())
-                plots[title].add(f"{unit.asset.id} {words}", measure, values, unit.planned_readings.get(name))
+                plots[title].add(f"{unit.name} {words}", measure, values, unit.planned_readings.get(name))
         if is_room:
-            plots[_INDOORS].bands[f"{unit.asset.id} comfort band"] = (unit.readings[_BAND[0]], unit.readings[_BAND[1]])
+            plots[_INDOORS].bands[f"{unit.name} comfort band"] = (unit.readings[_BAND[0]], unit.readings[_BAND[1]])
     day = live.outcome.day
     outdoors = f"It is {number(day.weather.temperature_c[day.steps - 1], 1)} {CELSIUS} outdoors."
     titles = sorted(plots, key=lambda title: (title != _INDOORS, title not in _TITLES.values(), title))
@@ -136,7 +142,7 @@ def _asset_table(live: LiveRun, units: list[_Unit]) -> Block:
     step = live.outcome.day.steps - 1
     rows = [
         (
-            unit.asset.id,
+            unit.name,
             asset_size(unit.asset.model_dump()),
             unit.planned_kw[step],
             unit.power_kw[step],

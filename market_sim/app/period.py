@@ -10,6 +10,7 @@ import pandas as pd
 from agents.world.days import PTUS_PER_DAY
 from agents.world.timeline import PTU_H
 from market_sim.report import charts, findings
+from market_sim.report.assumptions import asset_name
 from market_sim.report.blocks import Block, table
 from market_sim.report.canvas import BLUE, GREY, INK
 from market_sim.report.grid import POWER_AXIS
@@ -17,7 +18,7 @@ from market_sim.report.prices import PRICE_COLOURS, PRICES
 from market_sim.report.series import MOST_DAYS_IN_DETAIL, local_table
 from market_sim.report.words import key_words, market_name, party_name
 from market_sim.results.run import Run
-from market_sim.results.verdict import ROUNDING, Breach
+from market_sim.results.verdict import ROUNDING, Breach, breaches_of
 
 EVERYTHING = "all"
 FEWEST_PTUS = 4
@@ -25,6 +26,7 @@ MOST_ROWS = 24
 MOST_LINES = 6
 PTU = pd.Timedelta(hours=PTU_H)
 CELSIUS = "\N{DEGREE SIGN}C"
+_UNMET, _MOMENTS = ("ev_target", "refrigeration", "heat_demand"), ("first", "worst_at", "last")
 _POWER_COLOURS = {"Planned": GREY, "Metered": BLUE}
 
 
@@ -64,6 +66,7 @@ class Plot:
     colours: dict[str, str] = field(default_factory=dict)
     limits: dict[str, pd.Series] = field(default_factory=dict)
     broken: pd.Series | None = None
+    broken_words: str = "Beyond the limit"
 
     def limit(self, name: str, values: pd.Series, limit: float | pd.Series, is_upper: bool = True) -> None:
         line = pd.Series(limit, self.frame.index, float).replace([np.inf, -np.inf], np.nan)
@@ -82,7 +85,7 @@ class Plot:
             steps=True,
             dashed=list(self.limits),
             colours=self.colours | dict.fromkeys(self.limits, INK),
-            marks={} if self.broken is None else {"Beyond the limit": self.broken.iloc[window.rows]},
+            marks={} if self.broken is None else {self.broken_words: self.broken.iloc[window.rows]},
             note="The mean over 24 hours. Zoom in to see each quarter-hour." * is_smoothed,
             height=230,
         )
@@ -219,9 +222,18 @@ class Period:
         rows = self._rows("assets", None, building=building) if "assets" in self._run.table_names else pd.DataFrame()
         if rows.empty:
             return
+        types = dict(zip(rows["asset"], rows["type"], strict=True))
+        names = {own: asset_name({"id": own, "type": kind}) for own, kind in types.items()}
+        rows["asset"] = rows["asset"].astype(str).replace(names if len(set(names.values())) == len(names) else {})
         wide = rows.drop(columns=["building", "type"]).pivot(columns="asset").dropna(axis="columns", how="all")
         power_kw = wide["electricity_kwh"] / PTU_H
-        yield Plot("Electricity per asset", "kW, taken (+) or given (-)", power_kw.loc[:, power_kw.any()])
+        plot = Plot("Electricity per asset", "kW, taken (+) or given (-)", power_kw.loc[:, power_kw.any()])
+        # Of these breaches, a run stores three moments and no series.
+        unmet = [own for own in breaches_of(self._summary) if own["what"] in _UNMET and own["where"]]
+        moments = [own[at] for own in unmet if self.subject_of(own) == f"building {building}" for at in _MOMENTS]
+        plot.broken = pd.Series(plot.frame.index.isin(pd.to_datetime(moments, utc=True)), plot.frame.index)
+        plot.broken_words = "Fell short: the first, worst and last time"
+        yield plot
         if "level_kwh" in wide:
             yield Plot("Charge level", "kWh", wide["level_kwh"])
         for room in wide["comfort_min_c"].columns[:MOST_LINES] if "comfort_min_c" in wide else ():

@@ -121,7 +121,11 @@ def programmes_view(live: LiveRun) -> list[Block]:
     }
     sums = {name: values.sum(axis=0) * PTU_H for name, values in power_kw.items()}
     frame = pd.DataFrame(
-        {"BRP": [brp.id for brp in brps], "Balancing": [value_words(brp.strategy.type) for brp in brps]} | sums
+        {
+            "Party": [party_name(brp.id, "brp") for brp in brps],
+            "Balancing": [value_words(brp.strategy.type) for brp in brps],
+        }
+        | sums
     )
     note = "Imbalance is programme plus adjustment less metered. The adjustment is reserve that the TSO called."
     return [*blocks, table(frame, "Today so far", note, decimals=1)]

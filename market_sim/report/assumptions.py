@@ -116,6 +116,10 @@ def sizing_assumptions(summary: Summary, measures: Mapping[str, str]) -> dict[st
 def changed_keys(first: Summary, other: Summary) -> str:
     """The keys in which one scenario differs from another."""
     before, after = _dotted(first), _dotted(other)
+    for key in [key for key in after.keys() & before.keys() if key.endswith(".control")]:
+        # What counts is the control that a building ends up with, where the scenario's does not already tell it.
+        was, now = before[key] or before["control"], after[key] or after["control"]
+        before[key], after[key] = (was, was if (was, now) == (before["control"], after["control"]) else now)
     keys = [key for key in after if key not in ("name", "description") and after[key] != before.get(key)]
     lines = [
         f"{capitalised(dotted_words(key)[0])}: {amount_words(key, after[key])}, "
@@ -279,7 +283,10 @@ def _held_assets(assets: list[Summary]) -> list[str]:
     """Those that some copy can have, and which copies."""
     held: dict[str, str] = {}
     names = {asset["id"]: asset_name(asset) for asset in assets}
+    everywhere = {own["id"] for own in assets if own["share"] == 1 and not (own["only_with"] or own["unless"])}
     for asset in assets:
+        if asset["unless"] in everywhere:
+            continue
         if asset["share"] and (asset["only_with"] is None or asset["only_with"] in held):
             among = [f"with {names.get(asset['only_with'])}"] * (asset["only_with"] in held)
             among += [f"without {names.get(asset['unless'])}"] * (asset["unless"] in held)
@@ -334,8 +341,10 @@ def _grid(summary: Summary) -> str:
     own = scenario["dso"] | (choice if isinstance(choice := scenario["dso"]["congestion"], dict) else {})
     if name in ("flex_market", "redispatch") and own.get("free_range", True):
         instrument += ", which also keep to a share of the free room without pay"
+    is_balanced = summary["kpis"].get("max_unbalance") is None
+    flow = "a balanced AC power flow" if is_balanced else "an AC power flow per phase,"
     return (
-        f"{counted(len(feeder['buses']), 'bus', 'buses')}, checked in each PTU by a balanced AC power flow at a power "
+        f"{counted(len(feeder['buses']), 'bus', 'buses')}, checked in each PTU by {flow} at a power "
         f"factor of {scenario['grid']['power_factor']:g}. "
         f"{instrument}{', and curtails as a last resort' * scenario['dso']['curtail']}."
     )

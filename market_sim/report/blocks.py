@@ -86,7 +86,9 @@ class Table(Block):
     def look(self, column: int, cell: str) -> str:
         """A cell's classes. A short text stays on one line, and on a phone a longer one gets more room."""
         kind = "ms-n" if self.is_number[column] else "ms-long" if len(cell) > 24 else "ms-short" * (len(cell) <= 14)
-        return kind + " ms-roomy" * (len(cell) > 11 or len(self.headings[column]) > 26)
+        return kind + " ms-roomy" * (
+            len(cell) > (11 if self.is_number[column] else 9) or len(self.headings[column]) > 26
+        )
 
 
 def table(

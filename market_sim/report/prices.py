@@ -45,7 +45,7 @@ def trade_blocks(run: Run) -> list[Block]:
     if "trades" not in run.table_names or (trades := run.table("trades")).empty:
         return []
     trades["eur"] = trades["volume_kwh"] * trades["price_eur_per_mwh"] / 1000
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for side, sign in (("Bought", 1), ("Sold", -1)):
         own = trades[["volume_kwh", "eur"]].mul(sign).where(sign * trades["volume_kwh"] > 0, 0.0)
         sums = own.groupby(trades["market"], observed=True).sum()

@@ -187,7 +187,7 @@ def _message_tab(live: LiveRun, choice: solara.Reactive[str], page: solara.React
         choice.set(other)
 
     with solara.Div(classes=["app-controls"]).key("messages"):
-        widgets.Form([Field("Kind of message", kind, choose, dict(zip(kinds, kinds, strict=True)))])
+        widgets.Form([Field("Kind of message", kind, choose, {own: message_view.kind_words(own) for own in kinds})])
         widgets.buttons(
             Action("Newer", partial(page.set, shown - 1), is_off=shown == 0),
             Action("Older", partial(page.set, shown + 1), is_off=shown == last),

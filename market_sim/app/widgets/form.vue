@@ -6,7 +6,7 @@
         <div v-for="field in group.fields" :key="field.label" :class="{ 'app-wide': field.is_wide, 'app-wrong': field.problem }">
           <label :for="id(field)">{{ field.label }}</label>
           <select v-if="field.choices.length" :id="id(field)" :value="shown(field)" @change="send(field, $event)">
-            <option v-for="[text, label] in field.choices" :key="text" :value="text">{{ label }}</option>
+            <option v-for="[text, label] in field.choices" :key="text" :value="text" :selected="text === shown(field)">{{ label }}</option>
           </select>
           <input v-else :id="id(field)" :type="field.is_date ? 'date' : 'text'" :value="shown(field)" autocomplete="off"
             :placeholder="field.if_empty" :aria-invalid="!!field.problem" @input="type(field, $event)"

@@ -61,8 +61,8 @@ def test_stepping_shows_the_models_figures_in_every_view(tab, quay_run):
     expect_ptu(tab, 96)
     tab.press("Programmes")
     sums = quay_run.positions.iloc[:96].drop(columns=["time", "brp"]).sum()
-    expect(tab.cells("Today so far", "brp").nth(2)).to_have_text(f"{sums.programme_kwh:,.1f}")
-    expect(tab.cells("Today so far", "brp").nth(4)).to_have_text(f"{sums.metered_kwh:,.1f}")
+    expect(tab.cells("Today so far", "BRP").nth(2)).to_have_text(f"{sums.programme_kwh:,.1f}")
+    expect(tab.cells("Today so far", "BRP").nth(4)).to_have_text(f"{sums.metered_kwh:,.1f}")
 
     tab.press("Prices")
     tab.press("Step")
@@ -81,7 +81,7 @@ def test_stepping_shows_the_models_figures_in_every_view(tab, quay_run):
         expect(own.last).to_have_text(f"{quay_run.parties.net_eur[name]:,.2f}")
 
     tab.press("Messages")
-    tab.choose("Kind of message", "ImbalancePrices")
+    tab.choose("Kind of message", "Imbalance prices")
     expect(tab.page.locator(".ms-table .ms-title").first).to_contain_text("of 92 messages")
 
     tab.press("Reset")
@@ -143,6 +143,9 @@ def test_a_bad_lever_changes_nothing_and_the_downloads_follow_a_good_one(tab, qu
 
     tab.enter("PV per building (kWp)", "3")
     expect_ptu(tab, 1)
+    expect(tab.field("Open scenario").locator("option:checked")).to_have_text(
+        tab.field("Open scenario").locator("option[value^=own]").last.inner_text()
+    )
     tab.press("Step")
     expect_ptu(tab, 2)
     for label in ("Scenario", "Report", "Excel", "All CSV"):

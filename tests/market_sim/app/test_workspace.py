@@ -213,6 +213,17 @@ def test_charts_mark_the_quarter_hours_in_which_a_contract_is_broken(park):
     ]
 
 
+def test_charts_mark_when_a_car_left_short(park):
+    car = {"type": "ev", "power_kw": 1, "session_kwh": 30, "arrival_hour": 18, "departure_hour": 20}
+    park.edit(lambda keys: keys["buildings"][1].update(connection_kw=20, assets=[*keys["buildings"][1]["assets"], car]))
+    result = ms.run(park.draft.ready())
+    breach = next(own for own in result.summary["breaches"] if own["what"] == "ev_target")
+    assets = list(Period(result).plots(f"building {FORMULA}"))[1]
+    assert assets.broken[pd.Timestamp(breach["worst_at"])]
+    assert assets.broken.sum() == breach["ptus"]
+    assert "electricity use" in assets.frame
+
+
 def test_charts_and_the_report_show_intraday_trades(quay):
     result = ms.run(ms.load_scenario(quay, {"brps.brp.intraday": "both"}))
     trades = next(plot for plot in Period(result).plots(EVERYTHING) if plot.title == "Intraday trades")

@@ -44,6 +44,22 @@ def test_twelve_trucks_count_as_twelve_and_each_control_is_named(yard):
     assert stated["Balancing"].startswith("BRP: no balancing")
 
 
+@pytest.mark.filterwarnings("ignore:.*zero sequence")
+def test_a_feeder_per_phase_is_not_called_balanced(quay, quay_run):
+    per_phase = ms.run(ms.load_scenario(quay, {"days": 1, "buildings.*.phase": "A"}))
+    assert "a balanced AC power flow" in assumptions(quay_run.summary)["Grid"]
+    assert "an AC power flow per phase" in assumptions(per_phase.summary)["Grid"]
+
+
+def test_an_asset_that_no_building_has_is_not_listed(yard):
+    def listed(share):
+        scenario = ms.load_scenario("district", {"buildings.home.assets.heat_pump.share": share})
+        return assumptions(yard.summary | {"scenario": scenario.model_dump(mode="json")})["Buildings"]
+
+    assert "gas boiler" in listed(0.5)
+    assert "gas boiler" not in listed(1)
+
+
 def test_a_run_from_before_buildings_reacted_is_said_to_follow_its_plan():
     assert "follows the day's plan" in assumptions(ms.open_run(RELEASED / "run").summary)["Control"]
 
@@ -64,6 +80,11 @@ def test_differences_between_scenarios_are_in_words(yard):
         "Group limit of the aggregator: 900 kW, against not set.",
         "Adds battery of kiosk.",
         "Lacks load of kiosk.",
+    ]
+    all_on_rules = yard.scenario.with_values({"control": "rule_based", "buildings.*.control": "rule_based"})
+    assert changed_keys(yard.summary["scenario"], all_on_rules.model_dump(mode="json")).splitlines() == [
+        "Control: follows simple rules, against plans and reacts.",
+        "Control of yard: follows simple rules, against follows the day's plan.",
     ]
 
 
