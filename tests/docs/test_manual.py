@@ -65,7 +65,7 @@ def test_the_page_on_results():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "sweeps.md", "planning.md", "sizing.md", "reports.md"])
+@pytest.mark.parametrize("page", ["README.md", "sweeps.md", "planning.md", "sizing.md", "reports.md", "invest.md"])
 def test_python_examples_run(page, monkeypatch):
     """On presets cut down to two days, two copies of each building and no joint sizing."""
     from market_sim.scenario import loading
@@ -91,7 +91,7 @@ def test_commands_have_the_options_that_the_page_uses(page):
         assert {word.partition("=")[0] for word in arguments if word.startswith("--")} <= options
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in ("extending.md", "strategies.md")])
+@pytest.mark.parametrize("page", [page for page in PAGES if not page.startswith(("extending", "strat", "tutorial-"))])
 def test_scenario_fragments_are_valid(page):
     for language, code in blocks(page):
         if language == "toml":

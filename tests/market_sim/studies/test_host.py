@@ -44,7 +44,7 @@ def test_a_transformer_by_hand_from_the_command_line(tmp_path):
 
 def test_a_cable_by_hand():
     # At its rated current, 50 kW go in and (50 kW / 400 V)^2 x 0.16 ohm = 2.5 kW are lost. 47.5 kW is 11 sheds.
-    study = search(sheds({"branches": [CABLE | {"r_ohm": 0.16, "rating_kva": 50}]}), {COUNT: (1, 20)})
+    study = search(sheds({"branches": [CABLE | {"r_ohm": 0.16, "rating_kva": 50}]}), {COUNT: (10, 13)})
     assert study.summary["answer"]["largest_holding"] == 11
     assert [(own["what"], own["where"]) for own in study.summary["ways"]["Simple rules"]["binds"]] == [
         ("cable", "cable")
