@@ -1,5 +1,6 @@
 """Options and displays of the commands that run many cases."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,8 +45,12 @@ def ranges_from(vary: list[str], assignments: list[str] | None) -> dict[str, tup
 
 @contextmanager
 def resumable() -> Iterator[None]:
+    from market_sim.sweeps.job import hush_input_warnings
+
     try:
-        yield
+        with warnings.catch_warnings():
+            hush_input_warnings()
+            yield
     except KeyboardInterrupt:
         typer.echo("Interrupted. Finished runs are saved, and the same command does the rest.", err=True)
         raise typer.Exit(INTERRUPTED) from None

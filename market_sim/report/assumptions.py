@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from pathlib import PureWindowsPath
 from typing import Any
 
+from agents.assets.electric.load import Load
 from agents.strategy import name_of
 from market_sim.report.formats import counted, number
 from market_sim.report.tariffs import contract_words, left_out_of_bills, tariff_words
@@ -177,8 +178,7 @@ def _software(summary: Summary) -> str:
 
 
 def _demand_source(summary: Summary) -> str:
-    entries = [entry for entry in summary["scenario"]["buildings"] if entry["count"]]
-    if all(asset.get("meter", True) for entry in entries for asset in entry["assets"] if asset["share"]):
+    if not _modelled_demand(summary["scenario"]):
         return "metered"
     return "partly metered" if _meter_files(summary["scenario"]) else "synthetic"
 
@@ -197,8 +197,18 @@ def _meter_files(scenario: Summary) -> list[str]:
 
 
 def _present_assets(scenario: Summary) -> list[tuple[Summary, Summary]]:
-    entries = [entry for entry in scenario["buildings"] if entry["count"]]
-    return [(entry, asset) for entry in entries for asset in entry["assets"] if asset["share"]]
+    return [(entry, asset) for entry in _entries(scenario) for asset in entry["assets"] if asset["share"]]
+
+
+def _entries(scenario: Summary) -> list[Summary]:
+    """Those that have buildings, with a `column` written out as the load that it stands for."""
+    entries = [dict(entry) for entry in scenario["buildings"] if entry["count"]]
+    for entry in entries:
+        if entry.get("column"):
+            measured = Load(id="meter", annual_kwh=0).model_dump() | {"meter": scenario["data"]["meters"]}
+            others = [asset for asset in entry["assets"] if not (entry["archetype"] and asset["id"] == "load")]
+            entry["assets"] = [measured, *others]
+    return list(entries)
 
 
 def _listed(parts: list[str]) -> str:
@@ -231,7 +241,7 @@ def _file_names(files: str | list[str]) -> list[str]:
 
 
 def _buildings(scenario: Summary) -> str:
-    return _some([_building(entry) for entry in scenario["buildings"] if entry["count"]], "\n")
+    return _some([_building(entry) for entry in _entries(scenario)], "\n")
 
 
 def _control(scenario: Summary) -> str:

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -63,6 +64,11 @@ def execute(job: Job, places: Places) -> Record:
     finally:
         # A model is full of cycles, which would otherwise wait for Python's rare full collection.
         gc.collect()
+
+
+def hush_input_warnings() -> None:
+    """Each record has them among its caveats, so they are shown once, with the answer."""
+    warnings.filterwarnings("ignore", module="market_sim.data.reading")
 
 
 def refusal(job: Job, places: Places) -> str | None:

@@ -12,8 +12,9 @@ def serve() -> None:
     # Whatever a library prints must not end up among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    from market_sim.sweeps.job import execute, quick_collections
+    from market_sim.sweeps.job import execute, hush_input_warnings, quick_collections
 
+    hush_input_warnings()
     requests: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     places = requests.get()

@@ -46,12 +46,12 @@ def test_a_parks_shared_battery_and_its_split(command):
     assert "Who pays and who gains" in report and "cold-store" in report
 
 
-@pytest.mark.filterwarnings("ignore:the tax rates")
+@pytest.mark.filterwarnings("error:the tax rates")
 def test_a_home_battery_after_netting_ends(command):
     study, report = follow("home", command)
     sources = study["sources"].set_index("source")["saving_eur_per_year"]
     assert sources["own_use"] == pytest.approx(sources.sum()) and sources["own_use"] > 0
-    assert "Net present value" in report
+    assert "Net present value" in report and "rates for 2027 are proposed" in report
 
 
 def test_a_streets_room_for_heat_pumps_and_cars(command):

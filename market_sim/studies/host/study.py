@@ -65,11 +65,12 @@ def host(
         judge.run(on_rules, [judge.seeds[:1]] * len(on_rules))
         cases = {name: [case for case in reversed(line) if case in judge.cases] for name, line in lines.items()}
         answer = found[as_given]
-        summary = search_summary(judge, {key: values}, [case for own in cases.values() for case in own]) | {
+        largest = {key: answer["largest_holding"], **ways[as_given]}
+        summary = search_summary(judge, {key: values}, [case for own in cases.values() for case in own], largest) | {
             "answer": {"largest_holding": answer["largest_holding"], "way": as_given},
             "ways": found,
             "copies": copies_shared(base, key),
-            "set_aside": judge.set_aside({key: answer["largest_holding"], **ways[as_given]}),
+            "set_aside": judge.set_aside(largest),
         }
         rows = [{"way": name, key: case[key], **_figures(judge, case)} for name, own in cases.items() for case in own]
         table = pd.DataFrame(rows).astype({"error": "string", "holds": "boolean"})

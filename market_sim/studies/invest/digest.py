@@ -132,9 +132,7 @@ def _paying(study: Study) -> list[str]:
     if answer["pays"]:
         opening = f"The best for {view} has {_words(study, row)}."
     elif summary["baseline"]["holds"]:
-        opening = (
-            f"No size pays for {view}, so it is best to buy nothing. Of those tried, {_words(study, row)} loses least."
-        )
+        opening = f"No size pays for {view}, so it is best to buy nothing. The loss is least with {_words(study, row)}."
     else:
         opening = f"No size that holds pays for {view}. The cheapest way to hold has {_words(study, row)}."
     if any(row[key] == high for key, (_, high) in summary["ranges"].items()):

@@ -95,7 +95,9 @@ def invest(
         for name, own in others.items():
             if error := judge.error(own.case) or judge.error({**baseline, **worlds[name]}):
                 raise InputError(f"{name}: the run with these prices failed: {error}")
-        summary = search_summary(judge, values, [own.case for own in designs.values()]) | {
+        summary = search_summary(
+            judge, values, [own.case for own in designs.values()], shown.case if shown else None
+        ) | {
             "answer": {
                 "smallest_holding": None if smallest is None else _answer(designs[smallest]),
                 "best": None if best is None else _answer(designs[best]),

@@ -14,9 +14,12 @@ Summary = Mapping[str, Any]
 WHOLE_YEAR_DAYS = 360
 
 
-def search_summary(judge: Judge, values: Mapping[str, Sequence[float]], cases: Sequence[Values]) -> dict[str, Any]:
+def search_summary(
+    judge: Judge, values: Mapping[str, Sequence[float]], cases: Sequence[Values], described: Values | None
+) -> dict[str, Any]:
+    """The assumptions are those of the `described` case if it was run, and else of the last."""
     trials = judge.trials
-    records = [own for case in cases for own in judge.records(case).values()]
+    records = [own for case in (*cases, described) if case for own in reversed(judge.records(case).values())]
     good = [own for own in records if own["status"] == "ok"]
     return {
         "name": trials.base.name,
@@ -43,7 +46,7 @@ def case_row(judge: Judge, case: Values) -> dict[str, Any]:
 
 
 def sizes_in_words(sizes: Values) -> str:
-    return ", ".join(f"{dotted_words(key)[0]} {amount_words(key, value)}" for key, value in sizes.items())
+    return ", ".join(f"the {dotted_words(key)[0]} at {amount_words(key, value)}" for key, value in sizes.items())
 
 
 def kinds_in_words(kinds: str) -> str:

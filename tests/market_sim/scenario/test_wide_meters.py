@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import market_sim as ms
+from market_sim.report.assumptions import assumptions
 
 CLOCK = ("--timezone", "Europe/Amsterdam", "--labels", "start")
 OPTIONS = ("--unit", "kWh", *CLOCK)
@@ -36,7 +37,9 @@ def test_import_and_export_are_one_building(command, tmp_path):
     write(tmp_path / "home.csv", {"Import (kWh)": 0.25, "Export (kWh)": 0.75})
     status, out, _ = command("new", "--from", "home.csv", *CLOCK)
     assert status == 0 and "the highest export 2.0 kW" in out
-    assert [site.id for site in ms.load_scenario(tmp_path / "scenario.toml").sites()] == ["home"]
+    summary = ms.run(ms.load_scenario(tmp_path / "scenario.toml", {"days": 1})).summary
+    assert assumptions(summary)["Buildings"] == "home: meter (measured)."
+    assert "home.csv" in assumptions(summary)["Meter values"]
 
 
 def test_a_gap_is_refused_unless_it_is_filled_or_its_meter_left_out(command, tmp_path):

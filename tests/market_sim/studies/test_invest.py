@@ -95,6 +95,8 @@ def test_the_smallest_battery_that_holds_and_that_none_pays(command, tmp_path):
     for text in (out, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert "No size that holds pays" in text and "Group limit passed at hub" in text
 
+    assert "battery (40 kWh" in ms.open_study("out").summary["assumptions"]["Buildings"]
+
     runs = len(list((tmp_path / "out" / "runs").iterdir()))
     assert command(*arguments, "--discount-rate", "0.08")[0] == 2
     quote = "buildings.storage.assets.battery.investment.eur_per_kwh=200"
