@@ -11,9 +11,14 @@ from market_sim.sweeps.trials import Values
 RULES = "Simple rules"
 _PASSIVE = ("none", "flex_market")
 """Instruments that do nothing to buildings on rules."""
-_ON_RULES = {"control": "rule_based", "buildings.*.control": None, "aggregators.*.fcr_kw": None, "dso": None}
+_ON_RULES = {
+    "control": "rule_based",
+    "buildings.*.control": None,
+    **{f"aggregators.*.{key}": None for key in ("fcr_kw", "capacity")},
+}
 _NO_LIMITS = {
     "grid": None,
+    "dso": None,
     # Network charges need the size of a connection, and rules do not look at prices.
     "tariff": {"gas_eur_per_mwh": 100},
     **{f"buildings.*.{key}": None for key in ("bus", "connection_kw", "export_kw", "limits", "phase", "tariff")},
@@ -25,8 +30,7 @@ NOT_THE_FEEDERS_DOING = Excuse(("too_cold", "too_warm", "refrigeration", "heat_d
 
 def ways_of(base: Scenario, instruments: Sequence[str]) -> tuple[dict[str, Values], str]:
     """The values of each way by its name, with rules first. And the name of the scenario as it is."""
-    rules = {key: value for key, value in _ON_RULES.items() if key != "dso"}
-    ways: dict[str, Values] = {RULES: rules | {"dso.congestion": "none", "dso.curtail": False}}
+    ways: dict[str, Values] = {RULES: _ON_RULES | {"dso.congestion": "none", "dso.curtail": False}}
     smart: Values = {"control": "optimised", "buildings.*.control": None}
     if not _is_on_rules(base):
         smart = {}

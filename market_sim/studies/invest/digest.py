@@ -30,7 +30,10 @@ def invest_digest(study: Study) -> Digest:
     if summary["shown"]:
         what_if = study["sensitivity"]
         best = {f"Best {name[0].lower()}{name[1:]}": own for name, own in _sizes(study, what_if).items()}
-        tables |= {GAINS: sources(study).to_frame("EUR a year"), MEMBERS: _members_table(study)}
+        tables |= {
+            GAINS: sources(study).map(lambda eur: number(eur, 0)).to_frame("EUR a year"),
+            MEMBERS: _members_table(study),
+        }
         tables[WHAT_IF] = _figures(what_if, {"If": what_if["if"]}).drop(columns="Investment (EUR)").assign(**best)
     answers = [_holding(study), *_paying(study)]
     return Digest(f"Investment: {summary['name']}", period(summary["scenario"]), answers, tables, _caveats(study))
@@ -38,7 +41,7 @@ def invest_digest(study: Study) -> Digest:
 
 def sources(study: Study) -> pd.Series:
     eur = study["sources"].set_index("source")["saving_eur_per_year"]
-    return eur[eur.abs() >= 0.005].rename(SOURCES).rename_axis("Source")
+    return eur[eur.abs() >= 0.5].rename(SOURCES).rename_axis("Source")
 
 
 def members(study: Study) -> pd.DataFrame:

@@ -103,8 +103,8 @@ def without(base: Scenario, items: Collection[Item], lowest: Mapping[str, Any]) 
         except InputError:
             continue
         with_battery = {spec.aggregator for spec in sites if any(asset.type == "battery" for asset in spec.assets)}
-        idle = [own.id for own in base.aggregators if own.fcr_kw and own.id not in with_battery]
-        return attempt | {f"aggregators.{name}.fcr_kw": 0 for name in idle}
+        idle = [own.id for own in base.aggregators if (own.fcr_kw or own.capacity) and own.id not in with_battery]
+        return attempt | {f"aggregators.{name}.{key}": None for name in idle for key in ("fcr_kw", "capacity")}
     return dict(lowest)
 
 
