@@ -33,6 +33,8 @@ class Outlook:
     """The error of the weather forecast, against that of going by recent days."""
     seen_weather: Weather | None = None
     """Over `seen_ptus`."""
+    cars_have_waited: bool = False
+    """Whether the cars that are plugged in at the very start have put off all the charging that they could."""
 
     @property
     def count(self) -> int:

@@ -263,7 +263,9 @@ class Evs(Weighing[Ev], Sharing, of=Ev):
 
     def _coming(self, cars: Cars, outlook: Outlook, first: int) -> Sessions:
         sessions = cars.arriving(first, outlook.ptus.stop)
-        return sessions if self.plan else Sessions.join([cars.under_way(outlook.day), sessions])
+        if self.plan:
+            return sessions
+        return Sessions.join([cars.under_way(outlook.day, outlook.cars_have_waited), sessions])
 
     def _plugged_in(self, now: int) -> Sessions:
         car = np.flatnonzero(self.car_leaves > now)

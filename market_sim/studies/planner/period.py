@@ -119,7 +119,10 @@ class Period:
 
     def _members(self, specs: list[BuildingSpec], weather: Weather | None) -> list[Member]:
         run = self.timeline.run
-        outlook = Outlook(self.timeline, 0, run, run.start, weather or self.weather, knows_demand=True)
+        # The last evening's cars may wait, so the first evening's have too. Otherwise a period would be a night short.
+        outlook = Outlook(
+            self.timeline, 0, run, run.start, weather or self.weather, knows_demand=True, cars_have_waited=True
+        )
         limits_kw = self.lowest_per_step(self.model.population.physics.connections.real_kw(run))
         slots = [self._price_slots(spec, limits_kw[:, row]) for row, spec in enumerate(specs)]
         for group in self.model.population.physics.groups:

@@ -158,3 +158,11 @@ def test_the_answer_names_the_cheapest_point_that_reaches_the_best(site):
     figures = {"point": [1, 2, 3], "cost_eur": [1, 3, 9], "co2_kg": [40, 6, 6 - 1e-9]}
     study.tables["front"] = study["front"].iloc[[0, 0, 0]].assign(**figures)
     assert "costs 2.00 EUR more" in pareto_digest(study).answers[0]
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_each_day_holds_one_night_of_charging(days):
+    car = {"type": "ev", "session_kwh": 9, "arrival_hour": 18, "departure_hour": 7, "days": "all"}
+    home = {"id": "home", "assets": [car | {"charge_efficiency": 0.9}]}
+    scenario = {"days": days, "tariff": {"type": "fixed", "price_eur_per_mwh": 200}, "buildings": [home]}
+    assert pareto(scenario, points=2)["payoff"]["import_kwh"][0] == approx(10 * days)
