@@ -11,7 +11,6 @@ FEEDER = {
     "name": "100 kW of batteries",
     "start": "2023-03-01",
     "days": 61,
-    "control": "follow_plan",
     "output": {"assets": False},
     "buildings": [{"id": "site", "assets": [{"type": "battery", "capacity_kwh": 200, "power_kw": 100}]}],
 }
@@ -21,11 +20,12 @@ def main(arguments: list[str] | None = None) -> pd.DataFrame:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--day-ahead", help="published day-ahead prices of 2023; by default synthetic")
     parser.add_argument("--imbalance", help="published imbalance prices of 2023; by default synthetic")
+    parser.add_argument("--control", default="optimised", choices=["optimised", "follow_plan"])
     parser.add_argument("--quick", action="store_true", help="three days and two cases")
     options = parser.parse_args(arguments)
 
     scenario = ms.load_scenario(FEEDER, {"data.day_ahead": options.day_ahead, "data.imbalance": options.imbalance})
-    scenario = scenario.with_values({"days": 3} if options.quick else {})
+    scenario = scenario.with_values({"control": options.control} | ({"days": 3} if options.quick else {}))
     rows = {}
     for copies in [COPIES[0], COPIES[-1]] if options.quick else COPIES:
         trading, balancing, cautious = (

@@ -2,7 +2,7 @@ from experiments import contracts, control, gaming, herding
 
 
 def test_a_large_herd_erodes_the_profit_and_provokes_state_2():
-    alone, herd = (row for _, row in herding.main(["--quick"]).iterrows())
+    alone, herd = (row for _, row in herding.main(["--quick", "--control", "follow_plan"]).iterrows())
     assert alone.with_balancing_eur > alone.day_ahead_only_eur > herd.day_ahead_only_eur > herd.with_balancing_eur
     assert herd.state_2_percent > alone.state_2_percent
 
