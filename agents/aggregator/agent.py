@@ -38,6 +38,7 @@ from agents.messages.planning import (
     PortfolioRequest,
 )
 from agents.world.forecasts import Forecasts
+from agents.world.gates import MOST_PTUS
 from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 
 
@@ -46,7 +47,7 @@ class Aggregator(mesa.Agent):
 
     persistent = (
         *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "seller", "deals_eur"),
-        *("_planned_eur_per_mwh", "_shift_eur_per_mwh", "_traded_kw"),
+        *("_planned_eur_per_mwh", "_shift_eur_per_mwh", "_traded_kw", "_untraded_mwh"),
     )
 
     def __init__(
@@ -75,6 +76,7 @@ class Aggregator(mesa.Agent):
         """Where plans run ahead of a shallow market: the power as last traded, from which its depth counts."""
         self.deals_eur: dict[int, Floats] = {}
         """By day, (2, buildings): what intraday moves cost them at their tariffs, and what those gained beyond that."""
+        self._untraded_mwh: dict[int, Floats] = {}
         self.seller = CapacitySeller(post, settings, timeline, forecasts, coordinator.buildings, limits)
         post.subscribe(self.id, RevisionRequest, self._revise)
         post.subscribe(self.id, Deal, self._close_deal)
@@ -142,6 +144,7 @@ class Aggregator(mesa.Agent):
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh
         self.deals_eur.pop(day - 1, None)
+        self._untraded_mwh.pop(day - 1, None)
         ptus = self.timeline.ptus(day)
         sold_kw, tradable = self.limits.sold.over(ptus).sum(axis=1), self.limits.tradable(ptus)
         self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day), tradable, sold_kw)
@@ -255,13 +258,16 @@ class Aggregator(mesa.Agent):
 
     def _close_deal(self, deal: Deal) -> None:
         """From now on its buildings act on the prices of the alternative that was traded, so that they deliver it."""
+        gate, steps, count = self._gate, len(deal.price_eur_per_mwh), len(self._plans)
+        deals_eur = self.deals_eur.setdefault(gate.day, np.zeros((2, count)))
+        untraded_mwh = self._untraded_mwh.setdefault(gate.day, np.zeros((count, MOST_PTUS)))[:, -steps:]
         if deal.alternative is not None:
-            gate, plans, prices = self._gate, self._alternatives[deal.alternative], self._courses[deal.alternative]
-            day_ahead, steps = self.forecasts.prices(gate.now, gate.horizon), len(deal.price_eur_per_mwh)
+            plans, prices = self._alternatives[deal.alternative], self._courses[deal.alternative]
+            day_ahead = self.forecasts.prices(gate.now, gate.horizon)
             change_mwh = (net_kw(plans) - net_kw(self._plans))[:, :steps] * PTU_H / 1000
             value_eur = _own_cost_eur(self._plans) - _own_cost_eur(plans)
-            amounts_eur = [change_mwh @ day_ahead[:steps] - value_eur, value_eur - change_mwh @ deal.price_eur_per_mwh]
-            self.deals_eur[gate.day] = self.deals_eur.get(gate.day, 0.0) + np.array(amounts_eur)
+            deals_eur += change_mwh @ day_ahead[:steps] - value_eur, value_eur
+            untraded_mwh += change_mwh
             np.copyto(self.limits.tradable_kw[..., gate.rest], self._tradable_kw, where=self._is_movable)
             self._traded_kw[gate.rest] = np.where(self._is_movable & ~gate.is_traded, self._before_kw, np.nan)
             self._planned_eur_per_mwh[gate.horizon] = prices
@@ -269,6 +275,10 @@ class Aggregator(mesa.Agent):
             self.post.send(
                 PriceShift(sender=self.id, recipient=BUILDINGS, first=gate.rest.start, shift_eur_per_mwh=shift)
             )
+        # A move in a later hour counts at the price at which it is traded in the end, and not the one expected.
+        is_priced = gate.is_traded | ~self._is_movable
+        deals_eur[1] -= untraded_mwh @ (deal.price_eur_per_mwh * is_priced)
+        untraded_mwh[:, is_priced] = 0
         self._accept(deal)
 
     def _accept(self, acceptance: Acceptance) -> None:

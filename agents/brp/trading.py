@@ -10,10 +10,9 @@ from agents.lp import Solver, Statement, compile_problem
 from agents.messages.intraday import Session
 from agents.messages.market import EXCHANGE, BlockOrder
 from agents.messages.planning import PortfolioPlan
-from agents.world.gates import CONTINUOUS
+from agents.world.gates import CONTINUOUS, MOST_PTUS
 from agents.world.timeline import PTU_H
 
-MOST_PTUS = 100
 MWH_PER_KW = PTU_H / 1000
 NEGLIGIBLE_KW = 1e-3
 KEPT_AN_HOUR = 0.66

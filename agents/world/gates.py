@@ -12,6 +12,8 @@ AUCTION_HOURS = {15.0: "ida1", 22.0: "ida2", 10.0: "ida3"}
 IDA3_FROM_HOUR = 12
 REDISPATCH_HOUR = 16
 CAPACITY_HOUR = 8
+MOST_PTUS = 100
+"""In a delivery day."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,15 @@ def test_continuous_trading_pays_the_spread_and_keeps_to_depth_and_limits(site, 
     assert run.kpis["imbalance_kwh"] == pytest.approx(0, abs=0.01)
 
 
+def test_the_brp_shares_the_gain_that_was_made_and_not_the_one_expected(site):
+    """At 03:00 it expects to sell later for about 100. Every later hour then fetches 60."""
+    prices = at({3: 0} | dict.fromkeys(range(4, 24), 60))
+    run = site({"id1": prices}, {"brps.brp.intraday": "continuous"}, day_ahead=lambda t: np.where(t.day > 16, 0, 100.0))
+    gain_eur = -run.kpis["cost_eur"]
+    assert gain_eur > 1
+    assert run.parties.net_eur["brp"] == pytest.approx(0.2 * gain_eur, abs=0.02)
+
+
 def test_auctions_are_not_made_up_beside_a_published_index(site):
     with pytest.raises(ms.InputError, match="no prices of intraday auctions, in which brp trades"):
         site({"id1": at({})}, {"brps.brp.intraday": "both"})
