@@ -1,10 +1,12 @@
 """A scenario that is being edited. It may be incomplete, so that a change that takes two fields can be made."""
 
 import io
+import json
 import zipfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,14 @@ import tomli_w
 from pydantic import ValidationError
 
 from agents.settings import file_gate
+from grids import Feeder
 from market_sim.data.feeders import feeder_files
 from market_sim.errors import InputError
 from market_sim.report.words import capitalised, dotted_words
+from market_sim.scenario.grid import GridSettings
 from market_sim.scenario.problems import key_and_cause
 from market_sim.scenario.schema import Scenario
+from market_sim.simulation.population import bus_of
 
 Keys = dict[str, Any]
 Place = tuple[str | int, ...]
@@ -59,7 +64,8 @@ class Draft:
         except ValidationError as error:
             problems = [Problem(each["loc"], *key_and_cause(each, Scenario, keys)) for each in error.errors()]
             return cls(keys, None, problems, list(files))
-        return cls(given_keys(scenario), scenario, [], list(files))
+        problems = [] if readable is None else _misplaced(scenario)
+        return cls(given_keys(scenario), None if problems else scenario, problems, list(files))
 
     @property
     def name(self) -> str:
@@ -81,6 +87,28 @@ class Draft:
             keys = {"format": scenario.format, **_renamed(self.keys, moved), "start": scenario.start}
             archive.writestr("scenario.toml", tomli_w.dumps(keys))
         return file.getvalue()
+
+
+def _misplaced(scenario: Scenario) -> list[Problem]:
+    """The buildings that are not on the feeder, which a run would find only as it starts."""
+    try:
+        feeder = _feeder(scenario.grid.model_dump_json(exclude_unset=True))
+    except InputError as error:
+        return [Problem(("grid",), "", str(error))]
+    problems = {}
+    for spec in {(spec.kind, spec.bus): spec for spec in scenario.sites()}.values():
+        try:
+            bus_of(spec, feeder, scenario)
+        except InputError as error:
+            place = ("buildings", [entry.id for entry in scenario.buildings].index(spec.kind), "bus")
+            key = f"buildings.{spec.kind}.bus"
+            problems[key] = Problem(place, key, str(error).rpartition(key)[2].removeprefix(" is missing").strip(": "))
+    return list(problems.values())
+
+
+@lru_cache(maxsize=2)
+def _feeder(grid_json: str) -> Feeder:
+    return GridSettings.model_validate(json.loads(grid_json)).build()
 
 
 def given_keys(scenario: Scenario) -> Keys:

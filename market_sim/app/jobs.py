@@ -19,6 +19,7 @@ class Job:
         self.kind, self.folder, self.started = kind, folder, time.monotonic()
         self.state: Literal["running", "finished", "failed", "cancelled"] = "running"
         self.done = self.total = 0
+        self.was_shown = False
         self.error, self._is_cancelled = "", False
         # With -P, no module in the user's folder can take the place of ours.
         command = [sys.executable, "-P", "-m", "market_sim.app.job_worker"]

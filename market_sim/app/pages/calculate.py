@@ -95,7 +95,7 @@ def JobBar(workspace: Workspace, job: Job, address: Address) -> None:
             widgets.buttons(Action("Close", workspace.forget_job))
         elif job.state == "cancelled" and address.page == "calculate":
             widgets.html(Markup('<span role="status">{} was cancelled.</span>').format(title), "app-progress")
-        elif job.state == "finished" and address.page not in ("results", "calculate"):
+        elif job.state == "finished" and address.page != "results" and not job.was_shown:
             widgets.html(Markup('<span role="status">{} has finished.</span>').format(title), "app-progress")
             show = address.link("results", job.folder.name)
             widgets.buttons(Action("Show the result", show), Action("Close", workspace.forget_job))

@@ -33,6 +33,8 @@ def ResultsPage(workspace: Workspace, address: Address) -> None:
     key, _, view = address.at.partition(".")
     latest = [workspace.job.folder.name] if workspace.job else []
     key = next((own for own in (key, *latest, *workspace.results.named, *saved) if own in saved), "")
+    if workspace.job and [key] == latest:
+        workspace.job.was_shown = True
     with solara.Div(classes=["app-page"]):
         if not key:
             widgets.heading("No results yet", "To open earlier ones, start the app as: market-sim serve FOLDER")
@@ -53,6 +55,8 @@ def _shown(workspace: Workspace, address: Address, key: str, saved: Saved, wants
         Action("Report", address.link("results", key, "report"), is_main=wants_report),
     ]
 
+    has_one_scenario = "scenario" in result.summary and result.summary.get("study") != "compare"
+
     def reopen(page: str, values: dict[str, float]) -> None:
         workspace.add_saved(saved, values)
         address.go(page)
@@ -61,7 +65,7 @@ def _shown(workspace: Workspace, address: Address, key: str, saved: Saved, wants
         *views * isinstance(result, Run),
         Action("Download the report", f"results/{key}/report.html", is_main=not isinstance(result, Run)),
         Action("Download as Excel", f"results/{key}/results.xlsx"),
-        *[Action("Edit its scenario", partial(reopen, "scenario", {}))] * ("scenario" in result.summary),
+        *[Action("Edit its scenario", partial(reopen, "scenario", {}))] * has_one_scenario,
         *(Action(f"Go on with {name}", partial(reopen, "calculate", own)) for name, own in saved.designs.items()),
     )
     if isinstance(result, Run) and not wants_report:

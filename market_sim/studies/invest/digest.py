@@ -203,7 +203,7 @@ def _caveats(study: Study) -> list[str]:
             "Other price years keep this period's loads and weather, and have modelled imbalance and intraday prices."
         )
     elif summary["shown"]:
-        caveats.append("Every year is taken to be like this period. Try other prices with --price-year FILE.")
+        caveats.append("Every year is taken to be like this period. No other price year was tried.")
     return caveats + search_caveats(summary)
 
 

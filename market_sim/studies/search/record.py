@@ -64,7 +64,7 @@ def search_caveats(summary: Summary) -> list[str]:
     if scenario["days"] < WHOLE_YEAR_DAYS:
         caveats.append(
             f"Warning: only {counted(scenario['days'], 'day')} were simulated. Yearly amounts are scaled up from "
-            "them, and other seasons may not hold. Before you decide, run a year with --days 365."
+            "them, and other seasons may not hold. Before you decide, run a whole year."
         )
     return caveats + summary["caveats"]
 

@@ -108,6 +108,21 @@ def test_an_uploaded_scenario_takes_the_uploads_that_it_names(park, upload):
         park.remove_upload(park.uploads.all[1])
 
 
+def test_an_uploaded_feeder_asks_where_each_building_is(park, upload):
+    tables = {
+        "buses.csv": "bus,base_kv,source\na,0.4,1\nb,0.4,0\n",
+        "branches.csv": "from,to,r_ohm,x_ohm\na,b,0.01,0.01\n",
+    }
+    park.edit(partial(using.use, upload("feeder", tables)))
+    assert [own.place for own in park.draft.problems] == [("buildings", 0, "bus"), ("buildings", 1, "bus")]
+    park.edit(lambda keys: [entry.update(bus=bus) for entry, bus in zip(keys["buildings"], "bz", strict=True)])
+    (problem,) = park.draft.problems
+    assert str(problem).startswith(f"Bus of {FORMULA}: ")
+    assert "has no bus 'z'" in problem.cause
+    park.edit(lambda keys: keys["buildings"][1].update(bus="b"))
+    assert ms.run(park.draft.ready()).kpis["loss_kwh"] > 0
+
+
 def test_an_edit_cannot_name_a_file_outside_the_folder(workspace, quay):
     workspace.edit(lambda keys: keys.update(data={"day_ahead": str(quay)}))
     with pytest.raises(InputError, match="is not an uploaded file"):
