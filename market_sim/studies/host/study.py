@@ -11,7 +11,7 @@ import pandas as pd
 from market_sim.errors import InputError
 from market_sim.results.study import Progress, Study, StudyFolder
 from market_sim.scenario.loading import ScenarioLike, load_scenario
-from market_sim.studies.host.ways import NOT_THE_FEEDERS_DOING, RULES, ways_of
+from market_sim.studies.host.ways import RULES, not_the_feeders_doing, ways_of
 from market_sim.studies.search.edge import Edge
 from market_sim.studies.search.judge import Judge
 from market_sim.studies.search.record import case_row, search_summary
@@ -20,7 +20,7 @@ from market_sim.sweeps.design import Range, case_of
 from market_sim.sweeps.trials import Machines, Trials, Values
 
 TABLES = ("cases", "ways", "reinforcement")
-YEAR_DAYS = 365
+YEAR_DAYS, SCREENED_DAYS = 365, 14
 _PEAKS = ("peak_import_kw", "peak_export_kw", "max_loading", "max_voltage_pu")
 
 
@@ -52,8 +52,8 @@ def host(
         values = values[1:]
     ways, as_given = ways_of(base, [instruments] if isinstance(instruments, str) else instruments)
     trials = Trials(base, [], progress)
-    judge = Judge(trials, seeds, ignore, NOT_THE_FEEDERS_DOING)
-    trials.days_expected = (len(ways) * (2 * seeds + 2) + 1) * base.days
+    judge = Judge(trials, seeds, ignore, not_the_feeders_doing(base))
+    trials.days_expected = len(ways) * ((3 * seeds + 2) * base.days + 8 * seeds * min(base.days, SCREENED_DAYS))
     lines = {name: [{key: value, **way} for value in reversed(values)] for name, way in ways.items()}
     question = {"vary": {key: values}, "ways": ways, "seeds": seeds, "ignore": sorted(ignore)}
     must_run = [lines[RULES][-1], *(line[0] for line in lines.values())]

@@ -19,13 +19,18 @@ _ON_RULES = {
 _NO_LIMITS = {
     "grid": None,
     "dso": None,
-    # Network charges need the size of a connection, and rules do not look at prices.
-    "tariff": {"gas_eur_per_mwh": 100},
-    **{f"buildings.*.{key}": None for key in ("bus", "connection_kw", "export_kw", "limits", "phase", "tariff")},
+    **{f"buildings.*.{key}": None for key in ("bus", "connection_kw", "export_kw", "limits", "phase")},
     **{f"aggregators.*.{key}": None for key in ("kind", "limit_kw", "export_limit_kw", "limits", "agreement")},
 }
-NOT_THE_FEEDERS_DOING = Excuse(("too_cold", "too_warm", "refrigeration", "heat_demand"), _ON_RULES | _NO_LIMITS)
-"""Discomfort that the same buildings have with no limits at all, such as a warm day in a home without cooling."""
+_DISCOMFORT = ("too_cold", "too_warm", "refrigeration", "heat_demand")
+
+
+def not_the_feeders_doing(base: Scenario) -> Excuse:
+    """Discomfort that the same buildings have under the same control with no limits at all."""
+    tariffs = ["tariff", *(f"buildings.{entry.id}.tariff" for entry in base.buildings if entry.tariff)]
+    # These need the size of a connection.
+    unsized = {f"{tariff}.{key}": None for tariff in tariffs for key in ("network", "storage_exemption")}
+    return Excuse(_DISCOMFORT, _NO_LIMITS | unsized)
 
 
 def ways_of(base: Scenario, instruments: Sequence[str]) -> tuple[dict[str, Values], str]:

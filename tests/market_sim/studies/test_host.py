@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import market_sim as ms
 from market_sim.cli import build_app
 from market_sim.studies.host.digest import host_digest
+from market_sim.studies.host.ways import not_the_feeders_doing
 
 COUNT = "buildings.shed.count"
 CABLE = {"from_bus": "station", "to_bus": "end", "id": "cable"}
@@ -95,6 +96,14 @@ def test_discomfort_that_is_not_the_feeders_doing_is_named_and_not_counted():
     study = search(scenario, {COUNT: (1, 3)})
     assert study.summary["answer"]["largest_holding"] == 2
     assert host_digest(study).caveats[0].startswith("Broken, but not counted: Rooms too cold at barn/room")
+
+
+def test_discomfort_is_set_beside_the_same_control_and_prices_without_limits():
+    park = ms.load_scenario("group-contract", {"buildings.office.tariff.supplier_margin_eur_per_mwh": 30})
+    free = park.with_values(not_the_feeders_doing(park).values)
+    assert all(site.reacts and not site.rights.is_limited for site in free.sites())
+    assert {site.terms.tariff.supplier_margin_eur_per_mwh for site in free.sites()} == {10, 30}
+    assert free.aggregators[0].limit_kw is None
 
 
 def test_a_value_holds_only_if_it_does_with_every_seed():
