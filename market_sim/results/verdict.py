@@ -38,7 +38,7 @@ LIMITS = {
     "overvoltage": BreachKind("Voltage too high", 1e-5, "pu h", "pu"),
 }
 NEEDS = {
-    "ev_target": BreachKind("Cars left short of charge", 0.05, "kWh", "kWh", hours=1),
+    "ev_target": BreachKind("Vehicles left short of charge", 0.05, "kWh", "kWh", hours=1),
     "too_cold": BreachKind("Rooms too cold", 3.0, "K h", "K"),
     "too_warm": BreachKind("Rooms too warm", 3.0, "K h", "K"),
     "refrigeration": BreachKind("Cooled goods too warm", 1.0, "K h", "K"),
