@@ -64,4 +64,6 @@ def demand_course(outlook: Outlook, expected_kw: Floats, real_on: Callable[[int]
     """For demand that is forecast from its own past."""
     if outlook.knows_demand:
         return Course(expected_kw)
-    return Course(expected_kw, outlook.recent_days(real_on) - expected_kw, np.maximum(expected_kw, 0))
+    departures_kw = outlook.recent_days(real_on)
+    departures_kw -= expected_kw
+    return Course(expected_kw, departures_kw, np.maximum(expected_kw, 0))

@@ -185,7 +185,9 @@ class Reaction:
                 needs.doubted_kw[:] += self._by_building(
                     group, UNLIMITED_KW * (is_known.sum(axis=0) < LEAST_KNOWN_DAYS)
                 )
-                needs.departures_kw[:] += self._by_building(group, np.where(is_known, course.departures_kw, 0))
+                # Day by day, since a copy of all days is a large run's peak of memory.
+                for day_kw, own_kw, is_seen in zip(needs.departures_kw, course.departures_kw, is_known, strict=True):
+                    day_kw += self._by_building(group, np.where(is_seen, own_kw, 0))
             if group.curtailable:
                 can_curtail = getattr(group, "can_curtail", np.ones(group.count))[:, None]
                 expected.generation_kw -= expected_kw
