@@ -22,7 +22,7 @@ def unpack_release(folder: Path) -> None:
 
 
 def main() -> None:
-    days = 1 if QUICK else 28
+    days = 1 if QUICK else 14
     with tempfile.TemporaryDirectory() as name:
         release = Path(name)
         unpack_release(release)
