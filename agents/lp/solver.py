@@ -88,7 +88,7 @@ class Solver:
         self.solves += 1
         highs, values = self._relaxed(problem, arrays)
         if values is not None:
-            closed = None if self.settings.exact else self._close_clashes(highs, problem, values)
+            closed = None if self.settings.exact else self._close_clashes(problem, arrays, values)
             highs, values = self._with_binaries(highs, problem, arrays, values) if closed is None else (highs, closed)
         if values is None:
             status = highs.modelStatusToString(highs.getModelStatus()).lower()
@@ -117,9 +117,7 @@ class Solver:
     def _relaxed(self, problem: Problem, arrays: Arrays) -> tuple[highspy.Highs, Floats | None]:
         shape, solved = (problem.column_count, problem.row_count), False
         if self._basis is not None and self._basis_shape == shape:
-            highs = _highs(is_warm=True)
-            _load(highs, problem, arrays)
-            highs.setBasis(self._basis)
+            highs = self._from_basis(problem, arrays)
             solved = self._run(highs)
         if not solved:
             highs = _highs(is_warm=False)
@@ -129,10 +127,18 @@ class Solver:
         self._basis, self._basis_shape = highs.getBasis(), shape
         return highs, _values(highs)
 
-    def _close_clashes(self, highs: highspy.Highs, problem: Problem, values: Floats) -> Floats | None:
-        first, second = problem.exclusive.T
+    def _from_basis(self, problem: Problem, arrays: Arrays) -> highspy.Highs:
+        highs = _highs(is_warm=True)
+        _load(highs, problem, arrays)
+        highs.setBasis(self._basis)  # type: ignore[arg-type]
+        return highs
+
+    def _close_clashes(self, problem: Problem, arrays: Arrays, values: Floats) -> Floats | None:
+        (first, second), highs = problem.exclusive.T, None
         while (clashing := np.minimum(values[first], values[second]) > ZERO).any():
-            closed = np.unique(np.where(values[first] <= values[second], first, second)[clashing])
+            # Loaded anew, ties fall the same way however the basis was reached. An unchanged day then keeps its plan.
+            highs = highs or self._from_basis(problem, arrays)
+            closed = np.unique(np.where(values[first] <= values[second] + ZERO, first, second)[clashing])
             highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
             if not self._run(highs):
                 return None

@@ -177,3 +177,10 @@ def test_a_failed_solve_stops_the_run_and_leaves_its_problem(tmp_path, monkeypat
         ms.run({"start": "2023-01-16", "buildings": [{"id": "site", "assets": [BATTERY]}]}, tmp_path)
     assert "level_kwh" in (tmp_path / "failed.lp").read_text()
     assert not (tmp_path / "summary.json").exists()
+
+
+def test_a_day_that_goes_as_foreseen_keeps_its_plan_at_negative_prices(price_files):
+    """Many plans are then equally cheap, and another one at midnight would be imbalance for nothing."""
+    data = price_files(lambda times: np.where((times.hour >= 10) & (times.hour < 16), -20.0 * times.day, 50.0))
+    run = simulate(data, BATTERY, days=3)
+    assert run.meters.net_kwh.to_numpy() == pytest.approx(run.meters.planned_kwh.to_numpy(), abs=1e-6)
