@@ -23,7 +23,7 @@ LASTING_DOUBT, ONE_DAY_DOUBT = 0.06, 0.3
 _ENDS = ndtri((np.arange(25) + 0.5) / 25)[:, None]
 
 
-class Flows(NamedTuple):
+class EnergyTotals(NamedTuple):
     """kWh per building. `night` is part of `imported`, and `heating` is electricity."""
 
     imported: Floats
@@ -46,7 +46,7 @@ class YearBalance:
             rows[own].append(row)
         self._rows = {own: np.array(members) for own, members in rows.items() if own.depends_on_the_year}
         self.margins = np.array([own.first_margin for own in rules], dtype=float).T.copy()
-        self.seen_kwh, self.this_year_kwh = np.zeros((2, len(Flows._fields), len(rules)))
+        self.seen_kwh, self.this_year_kwh = np.zeros((2, len(EnergyTotals._fields), len(rules)))
         self.days_seen = 0
         month = np.array([timeline.date(day).month - 1 for day in range(timeline.days)])
         self._seasons = np.array([np.ones(len(month)), SUN_BY_MONTH[month], HEAT_BY_MONTH[month]])
@@ -68,17 +68,19 @@ class YearBalance:
             BillingYear.around(self._timeline, day).end_day > day + 1
         )
         if self.days_seen < self._timeline.days:
-            self._expect(Flows(*self.seen_kwh), self.days_seen)
+            self._expect(EnergyTotals(*self.seen_kwh), self.days_seen)
 
-    def _flows(self, ptus: slice, net_kw: Floats, solar_kwh: Floats, heating_kwh: Floats, gas_kwh: Floats) -> Flows:
+    def _flows(
+        self, ptus: slice, net_kw: Floats, solar_kwh: Floats, heating_kwh: Floats, gas_kwh: Floats
+    ) -> EnergyTotals:
         import_kwh, night_kwh = np.maximum(net_kw, 0) * PTU_H, np.zeros(len(net_kw))
         for rules, rows in self._rows.items():
             night_kwh[rows] = import_kwh[rows][:, rules.tariff.is_night(self._timeline, ptus)].sum(axis=1)
         export_kwh = np.maximum(-net_kw, 0).sum(axis=1) * PTU_H
-        return Flows(import_kwh.sum(axis=1), export_kwh, night_kwh, solar_kwh, heating_kwh, gas_kwh)
+        return EnergyTotals(import_kwh.sum(axis=1), export_kwh, night_kwh, solar_kwh, heating_kwh, gas_kwh)
 
-    def _expect(self, seen: Flows, days: int) -> None:
-        year, so_far = BillingYear.around(self._timeline, self.days_seen), Flows(*self.this_year_kwh)
+    def _expect(self, seen: EnergyTotals, days: int) -> None:
+        year, so_far = BillingYear.around(self._timeline, self.days_seen), EnergyTotals(*self.this_year_kwh)
         _, past_sun, past_heat = self._seasons[:, :days].sum(axis=1)
         days_left, sun_left, heat_left = self._seasons[:, self.days_seen : year.end_day].sum(axis=1)
         usual_kwh = self._solar_kwp * USUAL_KWH_PER_KWP_DAY * USUAL_YIELD_DAYS

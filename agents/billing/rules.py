@@ -36,7 +36,7 @@ class Margin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Connection:
+class BilledConnection:
     """What the rules ask about a building."""
 
     rights: GridRights = field(default_factory=GridRights)
@@ -52,7 +52,7 @@ class Connection:
 class BillRules:
     """Raises ValueError where tariff and connection contradict each other."""
 
-    def __init__(self, tariff: Tariff, connection: Connection) -> None:
+    def __init__(self, tariff: Tariff, connection: BilledConnection) -> None:
         self.tariff, self.connection, year, rights = tariff, connection, tariff.year, connection.rights
         size_kw = max(rights.import_kw, rights.export_kw)
         self.is_small = self._is_small(size_kw)

@@ -22,7 +22,7 @@ from agents.brp.trading import MWH_PER_KW, Appraisal, block_id
 from agents.flex.merit_order import take_cheapest
 from agents.lp import Solver, SolverSettings, compile_problem
 from agents.messages.base import EVERYONE, Post
-from agents.messages.intraday import Deal, IntradayOrders, IntradayResult, RevisionRequest, Session
+from agents.messages.intraday import Deal, IntradayOrders, IntradayResult, RevisionRequest, TradingSession
 from agents.messages.market import (
     EXCHANGE,
     AuctionResult,
@@ -114,7 +114,7 @@ class Brp(mesa.Agent):
         )
         return self.post.send(orders)
 
-    def trade(self, session: Session) -> IntradayOrders:
+    def trade(self, session: TradingSession) -> IntradayOrders:
         """Closes its position on its aggregators' newest plans, and trades their alternatives where that pays."""
         gate, position = session.gate, self.positions[session.gate.day]
         usual = self.history[:, 1:].mean(axis=(0, 2)) if len(self.history) else np.zeros(2)

@@ -57,12 +57,12 @@ class BalancingStrategy(Strategy):
         """After each day."""
 
 
-class Margin(Settings):
+class MarginSettings(Settings):
     margin_eur_per_mwh: NonNegative = 20
     """The least expected gain for which it deviates."""
 
 
-class Balancing(Margin):
+class Balancing(MarginSettings):
     balancing: Choice = "none"
     """The strategy for passive balancing. `none` never deviates, `one_way` cuts imbalance when that pays, `two_way`
     also deepens it when that pays, `cautious` does so less after losses, `minimise` cuts it at any price, and
@@ -98,7 +98,7 @@ class Minimise(BalancingStrategy):
         return position.surplus_kw
 
 
-class _WhenItPays(BalancingStrategy, Margin):
+class _WhenItPays(BalancingStrategy, MarginSettings):
     """Up to zero imbalance a move settles at the price of the side it is on, and beyond that at the other side's."""
 
     def prices_of_interest(self, signal: ImbalanceSignal) -> tuple[float, float]:

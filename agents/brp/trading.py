@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.lp import Solver, Statement, compile_problem
-from agents.messages.intraday import Session
+from agents.messages.intraday import TradingSession
 from agents.messages.market import EXCHANGE, BlockOrder
 from agents.messages.planning import PortfolioPlan
 from agents.world.gates import CONTINUOUS, MOST_PTUS
@@ -22,7 +22,7 @@ KEPT_AN_HOUR = 0.66
 class Appraisal:
     """What a BRP makes of a session. Arrays run over the rest of the delivery day."""
 
-    def __init__(self, session: Session, premiums_eur_per_mwh: Floats) -> None:
+    def __init__(self, session: TradingSession, premiums_eur_per_mwh: Floats) -> None:
         """The premiums are what a shortage and a surplus usually cost, over trading that energy."""
         self.session, gate, quote = session, session.gate, session.quote_eur_per_mwh
         self.is_continuous = gate.market == CONTINUOUS

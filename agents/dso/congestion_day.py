@@ -32,7 +32,7 @@ def state_purchase(weights: Weights, problem: Statement) -> None:
     problem.minimise(problem.times("max_eur_per_mwh", unresolved))
 
 
-class Account:
+class CongestionStanding:
     """One aggregator's standing at the congestion points for one day. Arrays are (points, PTUs)."""
 
     def __init__(self, prognosis: Prognosis, points: tuple[str, ...], weights: Weights) -> None:
@@ -126,7 +126,7 @@ class CongestionDay:
             points.limits.weights.transposed,
         )
         self.accounts = [
-            Account(own, points.names, by_connection[column].transposed)
+            CongestionStanding(own, points.names, by_connection[column].transposed)
             for own, column in zip(prognoses, columns, strict=True)
         ]
         self._note_elsewhere()

@@ -10,7 +10,7 @@ from agents.world.gates import Gate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Session(Message):
+class TradingSession(Message):
     """What the exchange shows a BRP before a gate closes."""
 
     gate: Gate

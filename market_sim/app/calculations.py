@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from agents.assets.investment import Investment
 from agents.dso.instruments.base import CongestionInstrument
 from market_sim.app.draft import Keys, Place, given_keys
-from market_sim.app.editor import Part
+from market_sim.app.editor import ScenarioTable
 from market_sim.app.editor_fields import part_fields
 from market_sim.app.fields import Field
 from market_sim.app.typed import number_text, typed_number, typed_whole_number
@@ -114,7 +114,7 @@ class Size:
         return "%" if self.key.endswith(".share") else dotted_words(self.key)[1]
 
 
-class _Search(Calculation):
+class _SearchForm(Calculation):
     usual_seeds: ClassVar[int]
 
     def sizes(self) -> dict[str, Size]:
@@ -159,7 +159,7 @@ class _Search(Calculation):
                         yield Size(key, growth * now or 100, ("buildings", position, "assets", index))
 
 
-class Invest(_Search):
+class Invest(_SearchForm):
     kind, title, question, usual_seeds = "invest", "Invest", "How large, and does it pay?", 1
     explanation = (
         "Runs the whole period for many sizes. It finds the smallest that keeps every limit, and the one that pays "
@@ -208,7 +208,9 @@ class Invest(_Search):
         try:
             return items_of(self.scenario, [size.key])[0].terms
         except InputError:
-            return {} if "investment" in Part.at(deepcopy(self.workspace.draft.keys), size.asset).keys else None
+            return (
+                {} if "investment" in ScenarioTable.at(deepcopy(self.workspace.draft.keys), size.asset).keys else None
+            )
 
     def _prices(self, size: Size) -> list[Field]:
         """They are keys of the scenario, so they are saved and downloaded with it."""
@@ -218,13 +220,15 @@ class Invest(_Search):
             def apply(keys: Keys) -> None:
                 # One given price would put the usual ones to 0, though the form showed them.
                 shown = {price: usual[price] for price in PRICES if price in usual and name in PRICES}
-                (part := Part.at(keys, place)).keys.update(shown)
+                (part := ScenarioTable.at(keys, place)).keys.update(shown)
                 part.set(name, value)
 
             self.workspace.edit(apply, must_be_complete=True)
 
-        given = Part.at(deepcopy(self.workspace.draft.keys), place).keys
-        return part_fields(Part(Investment, given, usual={key: usual[key] for key in usual.keys() - given}), change)
+        given = ScenarioTable.at(deepcopy(self.workspace.draft.keys), place).keys
+        return part_fields(
+            ScenarioTable(Investment, given, usual={key: usual[key] for key in usual.keys() - given}), change
+        )
 
     def _rate(self) -> Field:
         return self.number("Discount rate (%)", 5, "A year, without inflation.", _percentage)
@@ -236,7 +240,7 @@ class Invest(_Search):
         return self.choice("Another price year", {"": "None", **files}, explained)
 
 
-class Host(_Search):
+class Host(_SearchForm):
     kind, title, question, usual_seeds = "host", "Host", "How much more fits?", 3
     explanation = (
         "Finds the most heat pumps, vehicles, panels or buildings that the feeder and the contracts take, "

@@ -28,7 +28,7 @@ Place = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
-class Problem:
+class Objection:
     place: Place
     key: str
     cause: str
@@ -38,17 +38,17 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class ScenarioDraft:
     keys: Keys
     """Those that were set, as JSON holds them."""
     scenario: Scenario | None
     """None while there are problems."""
-    problems: list[Problem]
+    problems: list[Objection]
     files: list[str]
     """The files that it names."""
 
     @classmethod
-    def of(cls, keys: Keys, readable: Collection[str] | None) -> "Draft":
+    def of(cls, keys: Keys, readable: Collection[str] | None) -> "ScenarioDraft":
         """It may name only the files in `readable`. None allows any, for a scenario that the command line gave."""
         files: dict[str, None] = {}
 
@@ -62,7 +62,7 @@ class Draft:
             with gate(admit):
                 scenario = Scenario.model_validate(keys)
         except ValidationError as error:
-            problems = [Problem(each["loc"], *key_and_cause(each, Scenario, keys)) for each in error.errors()]
+            problems = [Objection(each["loc"], *key_and_cause(each, Scenario, keys)) for each in error.errors()]
             return cls(keys, None, problems, list(files))
         problems = [] if readable is None else _misplaced(scenario)
         return cls(given_keys(scenario), None if problems else scenario, problems, list(files))
@@ -89,12 +89,12 @@ class Draft:
         return file.getvalue()
 
 
-def _misplaced(scenario: Scenario) -> list[Problem]:
+def _misplaced(scenario: Scenario) -> list[Objection]:
     """The buildings that are not on the feeder, which a run would find only as it starts."""
     try:
         feeder = _feeder(scenario.grid.model_dump_json(exclude_unset=True))
     except InputError as error:
-        return [Problem(("grid",), "", str(error))]
+        return [Objection(("grid",), "", str(error))]
     problems = {}
     for spec in {(spec.kind, spec.bus): spec for spec in scenario.sites()}.values():
         try:
@@ -102,7 +102,7 @@ def _misplaced(scenario: Scenario) -> list[Problem]:
         except InputError as error:
             place = ("buildings", [entry.id for entry in scenario.buildings].index(spec.kind), "bus")
             key = f"buildings.{spec.kind}.bus"
-            problems[key] = Problem(place, key, str(error).rpartition(key)[2].removeprefix(" is missing").strip(": "))
+            problems[key] = Objection(place, key, str(error).rpartition(key)[2].removeprefix(" is missing").strip(": "))
     return list(problems.values())
 
 
@@ -121,7 +121,7 @@ def without_defaults(scenario: Scenario) -> Keys:
     for building, entry in zip(short["buildings"], scenario.buildings, strict=True):
         for asset, own in zip(building.get("assets", []), entry.assets, strict=True):
             asset["type"] = own.type
-    shorter = Draft.of(short, None).scenario
+    shorter = ScenarioDraft.of(short, None).scenario
     return short if shorter is not None and shorter.model_dump() == scenario.model_dump() else full
 
 

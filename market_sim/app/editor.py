@@ -46,18 +46,18 @@ def entry_model(annotation: Any) -> type[BaseModel] | None:
 
 
 @dataclass(frozen=True)
-class Part:
+class ScenarioTable:
     """One table of a scenario. Asking for an inner one writes it into `keys`, so give it a copy to merely look."""
 
     model: type[BaseModel]
     keys: Keys
     place: Place = ()
-    outer: "Part | None" = None
+    outer: "ScenarioTable | None" = None
     usual: Keys = field(default_factory=dict)
     """What an archetype fills in."""
 
     @classmethod
-    def at(cls, keys: Keys, place: Place) -> "Part":
+    def at(cls, keys: Keys, place: Place) -> "ScenarioTable":
         """The table at that place, or the nearest around it that exists."""
         part, rest = cls(Scenario, keys), list(place)
         while rest and (name := str(rest.pop(0))) in part.model.model_fields:
@@ -70,7 +70,7 @@ class Part:
         return part
 
     @property
-    def top(self) -> "Part":
+    def top(self) -> "ScenarioTable":
         return self if self.outer is None else self.outer.top
 
     @property
@@ -116,22 +116,22 @@ class Part:
     def is_optional(self, name: str) -> bool:
         return self.model.model_fields[name].default is None
 
-    def table(self, name: str) -> "Part":
+    def table(self, name: str) -> "ScenarioTable":
         model = table_model(self.model.model_fields[name].annotation)
         assert model is not None
         if not isinstance(self.keys.get(name), dict):
             inherited = self.top.keys.get(name) if name in INHERITED and self.outer else None
             self.keys[name] = deepcopy(self.usual.get(name) or inherited or self._default(name) or {})
-        return Part(model, self.keys[name], (*self.place, name), self)
+        return ScenarioTable(model, self.keys[name], (*self.place, name), self)
 
-    def entries(self, name: str) -> list["Part"]:
+    def entries(self, name: str) -> list["ScenarioTable"]:
         model = entry_model(self.model.model_fields[name].annotation)
         assert model is not None
         if self.is_optional(name) and name not in self.keys:
             return []
         listed: Any = self.keys.setdefault(name, deepcopy(self.usual.get(name)) or self._default(name) or [])
         if model is not Asset:
-            return [Part(model, entry, (*self.place, name, index), self) for index, entry in enumerate(listed)]
+            return [ScenarioTable(model, entry, (*self.place, name, index), self) for index, entry in enumerate(listed)]
         ready = archetypes()[self.keys["archetype"]].assets if self.keys.get("archetype") else {}
         listed[:] = [entry for entry in listed if "type" in entry or entry.get("id") in ready]
         listed += [{"id": own} for own in ready if own not in {entry.get("id") for entry in listed}]
@@ -139,7 +139,9 @@ class Part:
         for index, entry in enumerate(listed):
             usual = ready.get(entry.get("id"), {})
             usual = usual if usual.get("type") == entry.get("type", usual.get("type")) else {}
-            parts.append(Part(ASSET_TYPES[(usual | entry)["type"]], entry, (*self.place, name, index), self, usual))
+            parts.append(
+                ScenarioTable(ASSET_TYPES[(usual | entry)["type"]], entry, (*self.place, name, index), self, usual)
+            )
         return parts
 
     def set(self, name: str, value: Any) -> None:
@@ -201,14 +203,14 @@ class Part:
                     if key in table and table[key] == self.keys.get("id"):
                         table[key] = name
 
-    def _name_the_only(self, name: str, only: "Part") -> None:
+    def _name_the_only(self, name: str, only: "ScenarioTable") -> None:
         """With one aggregator or BRP, nothing has to name it. With two, all must."""
         if members := {"aggregators": "buildings", "brps": "aggregators"}.get(name):
             for member in self.entries(members):
                 member.keys.setdefault(_REFERRED_BY[name][0], only.keys.get("id"))
 
     @staticmethod
-    def _ids(parts: list["Part"]) -> list[Any]:
+    def _ids(parts: list["ScenarioTable"]) -> list[Any]:
         return [part.keys.get("id") for part in parts]
 
 

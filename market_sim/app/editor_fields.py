@@ -19,8 +19,8 @@ from agents.strategy import Strategy
 from agents.world.data_file import DataFile
 from agents.world.forecasters import Forecaster
 from grids.bundled import BUNDLED_FEEDERS
-from market_sim.app.draft import Problem
-from market_sim.app.editor import Part, entry_model, options_of, plain, table_model
+from market_sim.app.draft import Objection
+from market_sim.app.editor import ScenarioTable, entry_model, options_of, plain, table_model
 from market_sim.app.fields import Field
 from market_sim.app.readings import Question, read
 from market_sim.app.typed import number_text, typed_number, typed_whole_number
@@ -60,7 +60,10 @@ class _Entry:
 
 
 def part_fields(
-    part: Part, change: Callable[[str, Any], None], uploads: Iterable[Upload] = (), problems: Iterable[Problem] = ()
+    part: ScenarioTable,
+    change: Callable[[str, Any], None],
+    uploads: Iterable[Upload] = (),
+    problems: Iterable[Objection] = (),
 ) -> list[Field]:
     """`change` gets a key and its new value, which is None for the default."""
     hidden = {"format", *["type"] * issubclass(part.model, Asset), *["file"] * (part.model is DataFile)}
@@ -102,7 +105,7 @@ def _change(change: Callable[[str, Any], None], name: str, entry: _Entry, text: 
     change(name, entry.parse(text.strip()) if text.strip() else None)
 
 
-def _default(part: Part, name: str, info: FieldInfo, entry: _Entry) -> str:
+def _default(part: ScenarioTable, name: str, info: FieldInfo, entry: _Entry) -> str:
     if info.is_required() and name not in part.usual:
         return "Required"
     value = part.usual[name] if name in part.usual else info.get_default(call_default_factory=True)
@@ -119,7 +122,7 @@ def _kept(value: Any, text: str) -> str:
     return f"{names}: {value['column']}" if value.get("column") else names
 
 
-def _entry(part: Part, name: str, info: FieldInfo, uploads: list[Upload]) -> _Entry:
+def _entry(part: ScenarioTable, name: str, info: FieldInfo, uploads: list[Upload]) -> _Entry:
     options = options_of(info.annotation)
     if options == [DataFile]:
         return _data_file(name, uploads)
@@ -145,7 +148,7 @@ def _entry(part: Part, name: str, info: FieldInfo, uploads: list[Upload]) -> _En
     return _typed(options)
 
 
-def _names(part: Part, name: str) -> dict[str, str]:
+def _names(part: ScenarioTable, name: str) -> dict[str, str]:
     """Of the things that a key refers to."""
     if name == "feeder":
         return {own: capitalised(value_words(own)) for own in BUNDLED_FEEDERS}

@@ -13,7 +13,7 @@ from typing import Any, Literal
 SECONDS_TO_STOP = 10
 
 
-class Job:
+class BackgroundJob:
     def __init__(self, kind: str, cases: list[Any], options: dict[str, Any], folder: Path) -> None:
         """It calls `market_sim.KIND(*cases, out=folder, **options)`. All of those are as JSON holds them."""
         self.kind, self.folder, self.started = kind, folder, time.monotonic()

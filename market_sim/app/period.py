@@ -31,24 +31,24 @@ _POWER_COLOURS = {"Planned": GREY, "Metered": BLUE}
 
 
 @dataclass(frozen=True)
-class Window:
+class Stretch:
     """A stretch of a run, in PTUs."""
 
     first: int
     count: int
     whole: int
 
-    def around(self, middle: float, count: float) -> "Window":
+    def around(self, middle: float, count: float) -> "Stretch":
         count = min(max(round(count), FEWEST_PTUS), self.whole)
-        return Window(min(max(round(middle - count / 2), 0), self.whole - count), count, self.whole)
+        return Stretch(min(max(round(middle - count / 2), 0), self.whole - count), count, self.whole)
 
-    def resized(self, count: float) -> "Window":
+    def resized(self, count: float) -> "Stretch":
         return self.around(self.first + self.count / 2, count)
 
-    def moved(self, widths: int) -> "Window":
+    def moved(self, widths: int) -> "Stretch":
         return self.around(self.first + self.count * (0.5 + widths), self.count)
 
-    def part(self, one: float, other: float) -> "Window":
+    def part(self, one: float, other: float) -> "Stretch":
         """Between two parts of its width."""
         one, other = np.clip([one, other], 0, 1)
         return self.around(self.first + self.count * (one + other) / 2, self.count * abs(other - one))
@@ -74,7 +74,7 @@ class Plot:
             is_over = (values - line) * (1 if is_upper else -1) > ROUNDING
             self.limits[name], self.broken = line, is_over if self.broken is None else is_over | self.broken
 
-    def chart(self, window: Window) -> Block:
+    def chart(self, window: Stretch) -> Block:
         # A store that fills and empties each day would paint a long stretch solid.
         is_smoothed = self.unit == "kWh" and window.count > MOST_DAYS_IN_DETAIL * PTUS_PER_DAY
         frame = self.frame.rolling(PTUS_PER_DAY, min_periods=1, center=True).mean() if is_smoothed else self.frame
@@ -91,13 +91,13 @@ class Plot:
         )
 
 
-class Period:
+class ChartedRun:
     """A subject is everything, an aggregator or a building. The tables of the last one asked for are kept."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._summary = run, run.summary
         self.times = local_table(run, "feeder", []).index
-        self.whole = Window(0, len(self.times), len(self.times))
+        self.whole = Stretch(0, len(self.times), len(self.times))
         self._kept: dict[str, list[Plot]] = {}
 
     @cached_property
@@ -120,14 +120,14 @@ class Period:
         owners = [name for name in self._summary["buildings"] if where == name or where.startswith(f"{name}/")]
         return f"building {max(owners, key=len)}" if owners else EVERYTHING
 
-    def around(self, time: str) -> Window:
+    def around(self, time: str) -> Stretch:
         return self.whole.around(self.times.searchsorted(pd.Timestamp(time)) + 0.5, 24 / PTU_H)
 
-    def words(self, window: Window) -> str:
+    def words(self, window: Stretch) -> str:
         times = self.times[window.rows]
         return f"{times[0]:%a %d %b %Y, %H:%M} to {times[-1] + PTU:%a %d %b %Y, %H:%M}"
 
-    def blocks(self, subject: str, window: Window) -> list[Block]:
+    def blocks(self, subject: str, window: Stretch) -> list[Block]:
         if subject not in self._kept:
             self._kept = {subject: [*self.plots(subject), self._prices()]}
         plots = self._kept[subject]

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 
 from agents.lp import SolveError
-from market_sim.app.draft import Draft, given_keys
+from market_sim.app.draft import ScenarioDraft, given_keys
 from market_sim.app.levers import Lever, main_kind
 from market_sim.app.live_run import LiveRun
 from market_sim.app.workspace import Workspace
@@ -31,7 +31,7 @@ class Session:
         """How often a run that had stopped was replaced."""
         self._is_closed = self.has_failed = False
         """Whether the model stopped halfway through a step, so that its state cannot be shown."""
-        self._draft: Draft | None = None
+        self._draft: ScenarioDraft | None = None
 
     @property
     def running(self) -> bool:
@@ -93,5 +93,5 @@ class Session:
         return True
 
 
-def _ids(draft: Draft | None) -> list[str]:
+def _ids(draft: ScenarioDraft | None) -> list[str]:
     return [] if draft is None else [entry.get("id") for entry in draft.keys.get("buildings", [])]

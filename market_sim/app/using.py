@@ -1,7 +1,7 @@
 """Puts an upload to use in a scenario."""
 
-from market_sim.app.draft import Draft, Keys
-from market_sim.app.editor import Part
+from market_sim.app.draft import Keys, ScenarioDraft
+from market_sim.app.editor import ScenarioTable
 from market_sim.app.readings import whole_days
 from market_sim.app.uploads import FEEDER, Upload
 from market_sim.data import Series
@@ -28,7 +28,7 @@ def scenario_of_meters(upload: Upload, series: Series) -> Keys:
 
 def add_meters(upload: Upload, series: Series, keys: Keys) -> None:
     for building in meter_buildings(upload, series):
-        Part.at(keys, ()).add("buildings", building)
+        ScenarioTable.at(keys, ()).add("buildings", building)
 
 
 def take_period(series: Series, keys: Keys) -> None:
@@ -45,5 +45,5 @@ def use(upload: Upload, keys: Keys) -> None:
         keys.setdefault("data", {})[upload.kind.replace("-", "_")] = upload.source
 
 
-def zone_of(draft: Draft) -> str:
+def zone_of(draft: ScenarioDraft) -> str:
     return _USUAL_ZONE if draft.scenario is None else draft.scenario.timezone

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from market_sim.app.draft import Draft, Keys, gate, given_keys, tables_in, without_defaults
-from market_sim.app.jobs import Job
+from market_sim.app.draft import Keys, ScenarioDraft, gate, given_keys, tables_in, without_defaults
+from market_sim.app.jobs import BackgroundJob
 from market_sim.app.readings import Question, read
 from market_sim.app.saved import Saved, SavedResults
 from market_sim.app.shelf import Shelf
@@ -30,13 +30,13 @@ class _Stored:
 class Workspace:
     """A preset or a user's file is never changed: the first edit makes a scenario of the app's own."""
 
-    draft: Draft
+    draft: ScenarioDraft
 
     def __init__(self, folder: Path, given: Mapping[str, ScenarioLike], results: Path | None = None) -> None:
         """It opens the first scenario in `given`, or else the default preset."""
         self.folder = folder = folder.resolve()
         self.uploads, self.results = Uploads(folder / "uploads"), SavedResults(folder / "results", results)
-        self.job: Job | None = None
+        self.job: BackgroundJob | None = None
         self.answers: dict[str, Any] = {}
         """What was filled in on the page that starts a run or a study."""
         self._lock, self._shelf = threading.RLock(), Shelf(folder / "scenarios")
@@ -49,19 +49,19 @@ class Workspace:
         own = {f"own {number}": f"{number}. {own.keys.get('name', 'Scenario')}" for number, own in self._stored.items()}
         return own | {f"given {name}": name + " (preset)" * (name in preset_files()) for name in self._given}
 
-    def load(self, key: str) -> Draft:
+    def load(self, key: str) -> ScenarioDraft:
         if key not in self.scenarios():
             raise InputError("this scenario is no longer there")
         origin, _, name = key.partition(" ")
         if origin == "given":
-            return Draft.of(given_keys(load_scenario(self._given[name])), None)
+            return ScenarioDraft.of(given_keys(load_scenario(self._given[name])), None)
         stored = self._stored[int(name)]
-        return Draft.of(stored.keys, {*stored.own_files, *self.uploads.readable()})
+        return ScenarioDraft.of(stored.keys, {*stored.own_files, *self.uploads.readable()})
 
     def open(self, key: str) -> None:
         with self._lock:
             self.draft, self.chosen = self.load(key), key
-            self._earlier: list[Draft] = []
+            self._earlier: list[ScenarioDraft] = []
 
     def add(self, keys: Keys, own_files: list[str] | None = None) -> None:
         """Opens a new scenario. The one that was open stays in the list."""
@@ -77,7 +77,7 @@ class Workspace:
     def add_saved(self, saved: Saved, values: Mapping[str, Any] | None = None) -> None:
         """The scenario of a result. One from elsewhere may name only the files that it can show to have read."""
         summary, is_own = saved.result.summary, saved.folder.is_relative_to(self.folder)
-        draft = Draft.of(given_keys(load_scenario(summary["scenario"], values)), None)
+        draft = ScenarioDraft.of(given_keys(load_scenario(summary["scenario"], values)), None)
         proven = [file for file in draft.files if is_own or saved.has_read(Path(file))]
         self.add(without_defaults(draft.ready()), proven)
 
@@ -86,7 +86,7 @@ class Workspace:
         with self._lock:
             before, keys = self.draft, deepcopy(self.draft.keys)
             change(keys)
-            if must_be_complete and (problems := Draft.of(keys, None).problems):
+            if must_be_complete and (problems := ScenarioDraft.of(keys, None).problems):
                 raise InputError(problems[0].cause)
             self._replace(keys)
             self._earlier = [*self._earlier[-MOST_UNDONE:], before]
@@ -156,7 +156,7 @@ class Workspace:
         with self._lock:
             if self.job is not None and self.job.is_running:
                 raise InputError("another calculation is under way. Wait for it, or cancel it")
-            self.job = Job(kind, cases, options, self.results.new_folder())
+            self.job = BackgroundJob(kind, cases, options, self.results.new_folder())
 
     def forget_job(self) -> None:
         if self.job is not None and not self.job.is_running:
@@ -179,7 +179,7 @@ class Workspace:
 
     def _replace(self, keys: Keys) -> None:
         own_files = self._own_files()
-        draft = Draft.of(keys, {*own_files, *self.uploads.readable()})
+        draft = ScenarioDraft.of(keys, {*own_files, *self.uploads.readable()})
         if self.chosen.startswith("given "):
             self.add(draft.keys, own_files)
         else:

@@ -22,7 +22,7 @@ from agents.assets.base import ASSET_TYPES, ELECTRICITY, GAS, UNIT_TYPES, Asset,
 from agents.assets.electric.battery import Battery
 from agents.assets.electric.generator import Generator
 from agents.assets.electric.load import Load
-from agents.billing.rules import BillRules, Connection
+from agents.billing.rules import BilledConnection, BillRules
 from agents.billing.settings import Tariff
 from agents.building.problem import BuildingSpec
 from agents.building.tariff import Emissions, Objective, Terms
@@ -186,7 +186,7 @@ class BuildingSettings(Settings):
 
         @cache
         def terms(is_occupied: bool, has_battery: bool, generates: bool) -> Terms:
-            connection = Connection(rights, is_occupied, has_battery, generates, aggregator in with_agreement)
+            connection = BilledConnection(rights, is_occupied, has_battery, generates, aggregator in with_agreement)
             try:
                 rules = BillRules(self.tariff or defaults.tariff, connection)
             except ValueError as error:

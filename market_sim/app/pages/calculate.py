@@ -9,7 +9,7 @@ from mesa.visualization.utils import force_update, update_counter
 
 from market_sim.app import widgets
 from market_sim.app.calculations import CALCULATIONS, Calculation
-from market_sim.app.jobs import Job
+from market_sim.app.jobs import BackgroundJob
 from market_sim.app.pages.address import Address
 from market_sim.app.pages.files import misfits
 from market_sim.app.pages.scenario import problem_rows
@@ -66,7 +66,7 @@ def _inputs(scenario: Scenario) -> None:
 
 
 @solara.component
-def JobBar(workspace: Workspace, job: Job, address: Address) -> None:
+def JobBar(workspace: Workspace, job: BackgroundJob, address: Address) -> None:
     """On every page. When the job ends, a tab that waits on the page that started it goes to the results."""
     _, set_news = solara.use_state(("", 0, 0))
     now = solara.use_ref(address)

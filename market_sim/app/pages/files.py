@@ -11,7 +11,7 @@ from mesa.visualization.utils import update_counter
 from agents.world.data_file import DataFile
 from grids import Feeder
 from market_sim.app import readings, using, widgets
-from market_sim.app.editor import Part
+from market_sim.app.editor import ScenarioTable
 from market_sim.app.editor_fields import part_fields
 from market_sim.app.fields import Field
 from market_sim.app.pages.address import Address
@@ -142,4 +142,4 @@ def _options(workspace: Workspace, upload: Upload) -> list[Field]:
         return [
             Field("Station", options.get("station", ""), lambda text: change("station", text or None), help=explained)
         ]
-    return part_fields(Part(DataFile, options), change)
+    return part_fields(ScenarioTable(DataFile, options), change)

@@ -11,7 +11,7 @@ from agents.world.days import PTUS_PER_DAY
 from market_sim.app import widgets
 from market_sim.app.fields import Field
 from market_sim.app.pages.address import Address
-from market_sim.app.period import EVERYTHING, FEWEST_PTUS, Period, Window
+from market_sim.app.period import EVERYTHING, FEWEST_PTUS, ChartedRun, Stretch
 from market_sim.app.routes import PREFIX
 from market_sim.app.saved import Saved
 from market_sim.app.widgets import Action, Row
@@ -95,11 +95,11 @@ class _Kept:
     """What a run's page needs of it that does not change with the zoom."""
 
     def __init__(self, run: Run) -> None:
-        self.whole = Window(0, 0, 0)
+        self.whole = Stretch(0, 0, 0)
         self.cause = widgets.refusal(partial(self._read, run))
 
     def _read(self, run: Run) -> None:
-        summary, self.period = run.summary, Period(run)
+        summary, self.period = run.summary, ChartedRun(run)
         self.whole = self.period.whole
         self.breaches = [own for own in breaches_of(summary) if own["where"] is not None][:MOST_BREACHES]
         self.verdict = Markup(
@@ -117,7 +117,7 @@ class _Kept:
 
 
 def _breach_row(
-    run: Run, whole: Period, breach: Breach, subject: solara.Reactive[str], window: solara.Reactive[Window]
+    run: Run, whole: ChartedRun, breach: Breach, subject: solara.Reactive[str], window: solara.Reactive[Stretch]
 ) -> Row:
     def show() -> None:
         subject.set(whole.subject_of(breach))
@@ -128,7 +128,7 @@ def _breach_row(
     return Row(f"{own['What']}: {own['Where']}", note, [Action("Show the worst", show)])
 
 
-def _controls(whole: Period, subject: solara.Reactive[str], window: solara.Reactive[Window]) -> None:
+def _controls(whole: ChartedRun, subject: solara.Reactive[str], window: solara.Reactive[Stretch]) -> None:
     now = window.value
     spans = {"Week": 7 * PTUS_PER_DAY, "Day": PTUS_PER_DAY, "Hour": FEWEST_PTUS}
     choices = {
@@ -143,7 +143,7 @@ def _controls(whole: Period, subject: solara.Reactive[str], window: solara.React
         widgets.buttons(*(Action(label, partial(window.set, own), is_off=own == now) for label, own in choices.items()))
 
 
-def _charts(whole: Period, subject: str, window: solara.Reactive[Window]) -> None:
+def _charts(whole: ChartedRun, subject: str, window: solara.Reactive[Stretch]) -> None:
     drawn: list[Block] = []
     with screen(widgets.is_phone.value):
         widgets.alert(widgets.refusal(lambda: drawn.extend(whole.blocks(subject, window.value))))

@@ -10,7 +10,7 @@ from mesa.visualization.utils import update_counter
 
 from market_sim.app import widgets
 from market_sim.app.draft import Keys, Place
-from market_sim.app.editor import Part, asset_choices, name_words, plain
+from market_sim.app.editor import ScenarioTable, asset_choices, name_words, plain
 from market_sim.app.editor_fields import part_fields
 from market_sim.app.fields import Field
 from market_sim.app.pages.address import Address
@@ -45,7 +45,7 @@ def problem_rows(workspace: Workspace, address: Address, on_form: Collection[Pla
 class _Editing:
     def __init__(self, workspace: Workspace, address: Address) -> None:
         self._workspace, self._address, self._place = workspace, address, address.place
-        self._part = Part.at(deepcopy(workspace.draft.keys), address.place)
+        self._part = ScenarioTable.at(deepcopy(workspace.draft.keys), address.place)
 
     def sections(self) -> None:
         top, chosen = self._part.top, self._place[0] if self._place else ""
@@ -99,7 +99,7 @@ class _Editing:
             steps.insert(0, Action(f"\u2039 {name_words(str(self._place[0]))}", self._link(self._place[:1])))
         widgets.buttons(*steps, look="app-path")
 
-    def _list(self, part: Part, name: str, level: int) -> None:
+    def _list(self, part: ScenarioTable, name: str, level: int) -> None:
         widgets.heading(name_words(name), level=level)
         widgets.rows([self._entry_row(part, name, entry) for entry in part.entries(name)])
         add = partial(self._add, part.place, name)
@@ -109,7 +109,7 @@ class _Editing:
         else:
             widgets.buttons(Action("Add", partial(add, {}), is_main=True))
 
-    def _entry_row(self, part: Part, name: str, entry: Part) -> Row:
+    def _entry_row(self, part: ScenarioTable, name: str, entry: ScenarioTable) -> Row:
         actions = [
             Action("Edit", self._link(entry.place)),
             Action("Copy", partial(self._add, part.place, name, entry.values)),
@@ -117,7 +117,7 @@ class _Editing:
         ]
         return Row(entry.title, entry.outline, actions)
 
-    def _table_row(self, part: Part, name: str) -> Row:
+    def _table_row(self, part: ScenarioTable, name: str) -> Row:
         place, is_there, inner = (*part.place, name), name in part.keys, part.table(name)
         explained = plain(part.model.model_fields[name].description or "") or inner.explanation.partition(". ")[0]
         if is_there:
@@ -127,7 +127,7 @@ class _Editing:
             name_words(name), explained, [Action("Add" if part.is_optional(name) else "Edit", self._link(place))]
         )
 
-    def _empty_list_row(self, part: Part, name: str) -> Row:
+    def _empty_list_row(self, part: ScenarioTable, name: str) -> Row:
         explained = plain(part.model.model_fields[name].description or "")
         return Row(name_words(name), explained, [Action("Add", partial(self._add, part.place, name, {}))])
 
@@ -135,12 +135,12 @@ class _Editing:
         return self._address.link("scenario", *place)
 
     def _set(self, place: Place, name: str, value: Any) -> None:
-        self._workspace.edit(lambda keys: Part.at(keys, place).set(name, value))
+        self._workspace.edit(lambda keys: ScenarioTable.at(keys, place).set(name, value))
 
     def _remove(self, place: Place) -> Callable[[], None]:
-        return partial(self._workspace.edit, lambda keys: Part.at(keys, place).remove())
+        return partial(self._workspace.edit, lambda keys: ScenarioTable.at(keys, place).remove())
 
     def _add(self, place: Place, name: str, entry: Keys) -> None:
         added: list[str | int] = []
-        self._workspace.edit(lambda keys: added.extend(Part.at(keys, place).add(name, entry)))
+        self._workspace.edit(lambda keys: added.extend(ScenarioTable.at(keys, place).add(name, entry)))
         self._address.go("scenario", *added)

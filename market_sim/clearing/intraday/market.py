@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.arrays import Floats
 from agents.messages.base import Post
-from agents.messages.intraday import IntradayOrders, IntradayResult, Session
+from agents.messages.intraday import IntradayOrders, IntradayResult, TradingSession
 from agents.messages.market import EXCHANGE
 from agents.world.days import by_quarter
 from agents.world.from_the_past import PRICE_DAYS
@@ -59,9 +59,9 @@ class IntradayMarket:
             self._books[day] = np.zeros((3, len(TRADED_IN), ptus.stop - ptus.start, len(self._brps)))
         return Trades(*self._books[day])
 
-    def open(self, gate: Gate, brp: str, foresees: bool, past_days: int) -> Session:
+    def open(self, gate: Gate, brp: str, foresees: bool, past_days: int) -> TradingSession:
         prices = self._prices_for(gate)
-        session = Session(
+        session = TradingSession(
             sender=EXCHANGE,
             recipient=brp,
             gate=gate,

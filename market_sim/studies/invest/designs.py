@@ -18,7 +18,7 @@ from market_sim.sweeps.trials import Values
 YEAR_DAYS = 365
 
 
-class Design:
+class Candidate:
     """Sizes, and the case that is run for them. Sizes that buy nothing share the run of the baseline."""
 
     def __init__(self, sizes: Values, baseline: Values, items: list[Item], judge: Judge, rate: float) -> None:
@@ -128,9 +128,9 @@ class Design:
         """A factor below 1 is always for the worse, also where the saving is negative."""
         return self.saving_eur_per_year + (factor - 1) * abs(self.saving_eur_per_year)
 
-    def under(self, values: Values) -> "Design":
+    def under(self, values: Values) -> "Candidate":
         """The same design in another world, such as one with other prices."""
-        other = Design({**self.sizes, **values}, {**self._baseline, **values}, self._items, self._judge, self._rate)
+        other = Candidate({**self.sizes, **values}, {**self._baseline, **values}, self._items, self._judge, self._rate)
         other.case = {**self.case, **values}
         return other
 

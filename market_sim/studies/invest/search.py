@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 
-from market_sim.studies.invest.designs import Design
+from market_sim.studies.invest.designs import Candidate
 from market_sim.studies.search.edge import Edge
 from market_sim.studies.search.judge import Judge
 from market_sim.studies.search.steps import spread_over
@@ -22,11 +22,11 @@ class Search:
         judge: Judge,
         values: Mapping[str, Sequence[float]],
         baseline: Values,
-        design_of: Callable[[Values], Design],
+        design_of: Callable[[Values], Candidate],
     ) -> None:
         self._judge, self._values, self._baseline, self._design_of = judge, values, baseline, design_of
         self._counts = [len(own) for own in values.values()]
-        self._designs: dict[Point, Design] = {}
+        self._designs: dict[Point, Candidate] = {}
         starts_empty = self._design((0,) * len(values)).is_baseline
         self.grid = list(product(*(spread_over(n, 4 + starts_empty if len(values) == 1 else 2) for n in self._counts)))
 
@@ -42,7 +42,7 @@ class Search:
         self._judge.run([design.case for design in self.designs.values()])
 
     @property
-    def designs(self) -> dict[Point, Design]:
+    def designs(self) -> dict[Point, Candidate]:
         """Those that were run for the whole period, in order of size."""
         return {point: own for point, own in sorted(self._designs.items()) if own.case in self._judge.cases}
 
@@ -94,7 +94,7 @@ class Search:
     def _npv_eur(self, point: Point) -> float:
         return self._designs[point].returns.npv_eur
 
-    def _design(self, point: Point) -> Design:
+    def _design(self, point: Point) -> Candidate:
         if point not in self._designs:
             sizes = {key: values[position] for (key, values), position in zip(self._values.items(), point, strict=True)}
             self._designs[point] = self._design_of(sizes)

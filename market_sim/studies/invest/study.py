@@ -12,7 +12,7 @@ from agents.world.data_file import DataFile
 from market_sim.errors import InputError
 from market_sim.results.study import Progress, Study, StudyFolder
 from market_sim.scenario.loading import ScenarioLike, load_scenario
-from market_sim.studies.invest.designs import Design
+from market_sim.studies.invest.designs import Candidate
 from market_sim.studies.invest.finance import cash_flows
 from market_sim.studies.invest.purchases import Item, items_of, without
 from market_sim.studies.invest.search import Search
@@ -73,7 +73,7 @@ def invest(
     worlds = _price_worlds(price_years)
     trials = Trials(base, [base.with_values(world) for world in worlds.values()], progress)
     judge = Judge(trials, seeds, ignore)
-    search = Search(judge, values, baseline, lambda sizes: Design(sizes, baseline, items, judge, discount_rate))
+    search = Search(judge, values, baseline, lambda sizes: Candidate(sizes, baseline, items, judge, discount_rate))
     trials.days_expected = (len(search.grid) + 4 * len(vary) + 2 * len(worlds)) * seeds * base.days
     question = {
         "vary": values,
@@ -130,29 +130,29 @@ def _price_worlds(price_years: Sequence[Any]) -> dict[str, Values]:
     return worlds
 
 
-def _design_to_show(search: Search) -> Design | None:
+def _design_to_show(search: Search) -> Candidate | None:
     """The best, or if it is best to buy nothing, the purchase that loses least."""
     point = search.best(point for point, design in search.designs.items() if not design.is_baseline)
     return None if point is None else search.designs[point]
 
 
-def _answer(design: Design) -> Any:
+def _answer(design: Candidate) -> Any:
     return next(iter(design.sizes.values())) if len(design.sizes) == 1 else dict(design.sizes)
 
 
-def _money(design: Design) -> dict[str, float]:
+def _money(design: Candidate) -> dict[str, float]:
     if not design.has_figures:
         return dict.fromkeys(_MONEY, math.nan)
     figures = asdict(design.returns) | {"saving_eur_per_year": design.saving_eur_per_year}
     return {name: figures[name] for name in _MONEY}
 
 
-def _cases(judge: Judge, designs: Sequence[Design]) -> pd.DataFrame:
+def _cases(judge: Judge, designs: Sequence[Candidate]) -> pd.DataFrame:
     rows = [{**own.sizes, "holds": own.holds, **_money(own), **case_row(judge, own.case)} for own in designs]
     return pd.DataFrame(rows).astype({"error": "string"})
 
 
-def _item_summary(item: Item, shown: Design | None) -> dict[str, Any]:
+def _item_summary(item: Item, shown: Candidate | None) -> dict[str, Any]:
     bought = next((own for own in shown.purchases if own.name == item.name), None) if shown else None
     in_use = (
         {"life_in_use_years": bought.life_years, "cycles_per_year": shown.cycles_per_year(item)}
@@ -162,7 +162,7 @@ def _item_summary(item: Item, shown: Design | None) -> dict[str, Any]:
     return {"name": item.name, "key": item.key, "is_price_assumed": item.is_price_assumed, **item.terms, **in_use}
 
 
-def _in_detail(design: Design) -> dict[str, pd.DataFrame]:
+def _in_detail(design: Candidate) -> dict[str, pd.DataFrame]:
     return {
         "sources": design.sources_eur_per_year.rename_axis("source").rename("saving_eur_per_year").reset_index(),
         "members": _members(design),
@@ -170,7 +170,7 @@ def _in_detail(design: Design) -> dict[str, pd.DataFrame]:
     }
 
 
-def _members(design: Design) -> pd.DataFrame:
+def _members(design: Candidate) -> pd.DataFrame:
     """One row for each party. The copies of a building entry share one, unless the point of view parts them."""
     rows, own_contract_eur = [], design.over_own_contract_eur_per_year
     for (kind, role, in_view), own in design.parties.groupby(["kind", "role", "in_view"], sort=False):
@@ -184,7 +184,7 @@ def _members(design: Design) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _sensitivity(shown: Design, designs: Sequence[Design], others: Mapping[str, Design]) -> pd.DataFrame:
+def _sensitivity(shown: Candidate, designs: Sequence[Candidate], others: Mapping[str, Candidate]) -> pd.DataFrame:
     """The figures of the shown design, and under each key the size that is best among those that were run."""
     rows, holding = [], [own for own in designs if own.holds]
     for words, change in {"As assumed": {}, **_WHAT_IF}.items():

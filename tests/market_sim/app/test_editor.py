@@ -3,8 +3,8 @@ from copy import deepcopy
 import pytest
 
 from agents.assets.base import ASSET_TYPES
-from market_sim.app.draft import Draft, given_keys
-from market_sim.app.editor import Part
+from market_sim.app.draft import ScenarioDraft, given_keys
+from market_sim.app.editor import ScenarioTable
 from market_sim.app.editor_fields import part_fields
 from market_sim.app.typed import number_text, typed_number
 from market_sim.errors import InputError
@@ -14,11 +14,13 @@ from market_sim.scenario.presets import preset_files
 
 def enter(workspace, place, label, text):
     def change(name, value):
-        workspace.edit(lambda keys: Part.at(keys, place).set(name, value))
+        workspace.edit(lambda keys: ScenarioTable.at(keys, place).set(name, value))
 
     def field():
         return next(
-            own for own in part_fields(Part.at(deepcopy(workspace.draft.keys), place), change) if own.label == label
+            own
+            for own in part_fields(ScenarioTable.at(deepcopy(workspace.draft.keys), place), change)
+            if own.label == label
         )
 
     field().change(text)
@@ -58,11 +60,11 @@ def test_a_number_that_is_shown_reads_back(value):
 def test_entering_what_each_field_shows_changes_nothing(preset):
     scenario = load_scenario(preset)
     keys = given_keys(scenario)
-    for part in parts_in(Part.at(keys, ())):
+    for part in parts_in(ScenarioTable.at(keys, ())):
         for field in part_fields(part, part.keys.__setitem__):
             if field.text:
                 field.change(field.text)
-    assert Draft.of(keys, None).ready().model_dump() == scenario.model_dump()
+    assert ScenarioDraft.of(keys, None).ready().model_dump() == scenario.model_dump()
 
 
 def test_every_key_has_a_field_of_its_own_in_words():
@@ -79,9 +81,9 @@ def test_every_key_has_a_field_of_its_own_in_words():
             visit(part.table(name))
         for name in part.list_names():
             for entry in [{"type": own} for own in ASSET_TYPES] if name == "assets" else [{}]:
-                visit(Part.at(keys, part.add(name, entry)))
+                visit(ScenarioTable.at(keys, part.add(name, entry)))
 
-    visit(Part.at(keys, ()))
+    visit(ScenarioTable.at(keys, ()))
     assert seen > set(ASSET_TYPES.values())
 
 
@@ -94,18 +96,20 @@ def test_a_part_of_a_whole_shows_as_a_percentage(workspace):
 
 def test_owners_are_typed_as_names_and_parts(workspace):
     place = []
-    workspace.edit(lambda keys: place.extend(Part.at(keys, ()).add("buildings", {"id": "store", "bus": "east"})))
+    workspace.edit(
+        lambda keys: place.extend(ScenarioTable.at(keys, ()).add("buildings", {"id": "store", "bus": "east"}))
+    )
     enter(workspace, tuple(place), "Owners", "=1+1 = 62,5%; {{ 7 * 7 }} $x^$ = 0.375")
     assert workspace.draft.ready().buildings[-1].owners == {"=1+1": 0.625, "{{ 7 * 7 }} $x^$": 0.375}
 
 
 def test_a_second_aggregator_and_a_new_name_leave_every_building_with_its_own(workspace):
-    workspace.edit(lambda keys: Part.at(keys, ()).add("aggregators", {}))
+    workspace.edit(lambda keys: ScenarioTable.at(keys, ()).add("aggregators", {}))
     enter(workspace, ("aggregators", 0), "Name", "north")
     assert {spec.aggregator for spec in workspace.draft.ready().sites()} == {"north"}
 
 
 def test_removing_the_only_tax_bracket_brings_back_the_default(workspace):
-    workspace.edit(lambda keys: Part.at(keys, ("tariff",)).add("tax_brackets", {}))
-    workspace.edit(lambda keys: Part.at(keys, ("tariff", "tax_brackets", 0)).remove())
+    workspace.edit(lambda keys: ScenarioTable.at(keys, ("tariff",)).add("tax_brackets", {}))
+    workspace.edit(lambda keys: ScenarioTable.at(keys, ("tariff", "tax_brackets", 0)).remove())
     assert workspace.draft.ready().tariff.tax_brackets is None

@@ -14,7 +14,7 @@ import pytest
 import market_sim as ms
 from market_sim.app import readings, using
 from market_sim.app.calculations import Calculation, Comparison, Host, Invest
-from market_sim.app.period import EVERYTHING, Period
+from market_sim.app.period import EVERYTHING, ChartedRun
 from market_sim.app.saved import Saved, SavedResults
 from market_sim.app.uploads import KINDS
 from market_sim.app.workspace import Workspace
@@ -218,7 +218,7 @@ def test_charts_mark_the_quarter_hours_in_which_a_contract_is_broken(park):
     contract = {"import_kw": 50, "from_hour": 17.5, "until_hour": 20}
     park.edit(lambda keys: keys["buildings"][0].update(connection_kw=90, limits=[contract]))
     result = ms.run(park.draft.ready())
-    period, (breach,) = Period(result), result.summary["breaches"]
+    period, (breach,) = ChartedRun(result), result.summary["breaches"]
     power = next(period.plots(period.subject_of(breach)))
     assert power.broken[power.broken].index.strftime("%H:%M").tolist() == ["17:30", "17:45"] * 2
     assert set(power.limits["Connection limit"]) == {50, 90}
@@ -233,7 +233,7 @@ def test_charts_mark_when_a_car_left_short(park):
     park.edit(lambda keys: keys["buildings"][1].update(connection_kw=20, assets=[*keys["buildings"][1]["assets"], car]))
     result = ms.run(park.draft.ready())
     breach = next(own for own in result.summary["breaches"] if own["what"] == "ev_target")
-    assets = list(Period(result).plots(f"building {FORMULA}"))[1]
+    assets = list(ChartedRun(result).plots(f"building {FORMULA}"))[1]
     assert assets.broken[pd.Timestamp(breach["worst_at"])]
     assert assets.broken.sum() == breach["ptus"]
     assert "electricity use" in assets.frame
@@ -241,7 +241,7 @@ def test_charts_mark_when_a_car_left_short(park):
 
 def test_charts_and_the_report_show_intraday_trades(quay):
     result = ms.run(ms.load_scenario(quay, {"brps.brp.intraday": "both"}))
-    trades = next(plot for plot in Period(result).plots(EVERYTHING) if plot.title == "Intraday trades")
+    trades = next(plot for plot in ChartedRun(result).plots(EVERYTHING) if plot.title == "Intraday trades")
     assert trades.frame.abs().sum().sum() / 4 == pytest.approx(result.table("trades").volume_kwh.abs().sum())
     own = result.table("trades", market="ida1").query("volume_kwh > 0")
     mean_price = own.volume_kwh @ own.price_eur_per_mwh / own.volume_kwh.sum()
