@@ -21,19 +21,21 @@ def unpack_release(folder: Path) -> None:
         files.extractall(folder, filter="data")
 
 
+def warm_cpu_s(preset: str, values: dict[str, object], tree: Path) -> float:
+    """After a day in the same process: loading compiled code weighs on two weeks, and not on a year."""
+    return timed_run([(preset, values | {"days": 1}), (preset, values)], tree).cpu_s
+
+
 def main() -> None:
     days = 1 if QUICK else 14
     with tempfile.TemporaryDirectory() as name:
         release = Path(name)
         unpack_release(release)
-        # Both sides compile their code once, and keep it on disk.
-        for tree in (release, ROOT):
-            timed_run([(preset, {"days": 1}) for preset in PRESETS], tree)
         for preset in PRESETS:
             # The release goes before and after, since a shared machine's speed drifts.
-            before_s = timed_run([(preset, {"days": days})], release).cpu_s
-            now_s = {own: timed_run([(preset, {"days": days, "control": own})]).cpu_s for own in MOST_BY_CONTROL}
-            after_s = timed_run([(preset, {"days": days})], release).cpu_s
+            before_s = warm_cpu_s(preset, {"days": days}, release)
+            now_s = {own: warm_cpu_s(preset, {"days": days, "control": own}, ROOT) for own in MOST_BY_CONTROL}
+            after_s = warm_cpu_s(preset, {"days": days}, release)
             for control, most in MOST_BY_CONTROL.items():
                 detail = f"{now_s[control]:.1f} s against {before_s:.1f} and {after_s:.1f} s, for {days} days"
                 ratio = 2 * now_s[control] / (before_s + after_s)
