@@ -141,7 +141,7 @@ def test_the_same_holds_for_intraday_and_capacity_prices(tmp_path, moment):
         }
         pd.DataFrame({"time": TIMES, **prices}).to_csv(path, index=False)
         logs.append(messages_before(moment, world | {"intraday": path, "reserves": path}, **settings))
-    assert {"Session", "IntradayOrders", "Deal", "CapacityHold"} <= {message[0] for message in logs[0]}
+    assert {"TradingSession", "IntradayOrders", "Deal", "CapacityHold"} <= {message[0] for message in logs[0]}
     assert logs[0] == logs[1]
 
 
