@@ -138,7 +138,7 @@ class Solver:
         while (clashing := np.minimum(values[first], values[second]) > ZERO).any():
             # Loaded anew, ties fall the same way however the basis was reached. An unchanged day then keeps its plan.
             highs = highs or self._from_basis(problem, arrays)
-            closed = np.unique(np.where(values[first] <= values[second] + ZERO, first, second)[clashing])
+            closed = np.unique(np.where(values[first] < values[second] - ZERO, first, second)[clashing])
             highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
             if not self._run(highs):
                 return None

@@ -1,4 +1,4 @@
-"""The process behind a `Job`. It reads one order, and answers in lines of JSON."""
+"""The process behind a `BackgroundJob`. It reads one order, and answers in lines of JSON."""
 
 import _thread
 import json
