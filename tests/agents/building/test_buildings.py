@@ -72,6 +72,7 @@ def test_no_energy_is_burnt_at_negative_prices(price_files, exact):
         for energy in (assets.electricity_kwh, assets.planned_electricity_kwh)
     )
     assert stored == pytest.approx(assets.level_kwh.to_numpy(), abs=1e-5)
+    assert planned == pytest.approx(assets.level_kwh.to_numpy(), abs=1e-5)
     assert (stored.max(), planned.max(), planned.min()) == pytest.approx((10, 10, 0), abs=1e-5)
 
 
