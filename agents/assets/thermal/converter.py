@@ -74,7 +74,7 @@ AnyConverter = TypeVar("AnyConverter", bound=Converter)
 
 
 class Converters(ThermalUnits[AnyConverter]):
-    """A subclass fills in the arrays below, (carriers, units) or (units,). The `Plant` decides what each makes."""
+    """A subclass fills in the arrays below, (carriers, units) or (units,). `Sources` decides what each makes."""
 
     planned: ClassVar[tuple[str, ...]] = tuple(f"{carrier}_kw" for carrier in THERMAL)
     changes: ClassVar[bool] = False
@@ -116,7 +116,7 @@ class Converters(ThermalUnits[AnyConverter]):
 
 
 class ElectricConverters(Converters[AnyConverter], Answering[AnyConverter]):
-    """Those that take or give electricity, and so have flexibility. The `Plant` shares the slack among them."""
+    """Those that take or give electricity, and so have flexibility. `ThermalFlex` shares the slack among them."""
 
     totals: ClassVar[tuple[str, ...]] = ("thermal_electricity_kwh",)
     offer: Callable[[int], Flex]

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from agents.arrays import Floats
+from agents.arrays import Bools, Floats
 from agents.assets.base import Asset, Environment, Hub, Placed, Today, previous
 from agents.assets.thermal.base import (
     HEAT,
@@ -15,7 +15,6 @@ from agents.assets.thermal.base import (
     LOWEST,
     MEAN_MAINS_C,
     THERMAL,
-    WANTED,
     WATER_KWH_PER_LITRE_K,
     Carrier,
     Periods,
@@ -27,6 +26,7 @@ from agents.assets.thermal.base import (
     thermal,
     used_by,
 )
+from agents.compiled_loops import compiled, compiled_step
 from agents.lp import Statement, Vector
 from agents.settings import Efficiency, Fraction, NonNegative
 from agents.world.outlook import Outlook
@@ -99,6 +99,47 @@ def leaky(loss_per_h: Floats, hours: float) -> tuple[Floats, Floats]:
     return np.exp(-exponent), hours * -np.expm1(-exponent) / exponent
 
 
+@compiled
+def _ask(
+    content_kwh: Floats,
+    moved_kw: Floats,
+    drawn_kw: Floats,
+    marks_kwh: Floats,
+    planned_kwh: Floats,
+    traits: tuple[Floats, Floats, Floats, Floats, Floats],
+    was_calling: Bools,
+    rule_based: Bools,
+) -> tuple[Floats, Floats, Bools]:
+    """The ladder, the power that catches up with the plan or the rule, and whether its thermostat calls."""
+    kept, gain_h, kept_in, spent_out, power_kw = traits
+    carriers, units = content_kwh.shape
+    ladder_kw, catch_up_kw, calling = np.empty((5, carriers, units)), np.empty((carriers, units)), was_calling.copy()
+    for carrier in range(carriers):
+        for unit in range(units):
+            cell, marks = (carrier, unit), marks_kwh[:, carrier, unit]
+            empty, low, on, off, high, full = marks[0], marks[1], marks[3], marks[4], marks[5], marks[6]
+            idle_kwh = content_kwh[cell] * kept[unit] + moved_kw[cell] * gain_h[unit]
+            for rung, level_kwh in enumerate(
+                (empty, low, min(max(planned_kwh[1, carrier, unit], low), high), high, full)
+            ):
+                own_kw = _inflow_kw(level_kwh - idle_kwh, kept_in[unit], spent_out[unit], gain_h[unit])
+                own_kw = min(max(own_kw, -power_kw[unit]), power_kw[unit])
+                own_kw = min(own_kw, 0.0) if rung == LOWEST else own_kw
+                ladder_kw[rung, carrier, unit] = max(own_kw, -drawn_kw[cell]) if rung >= HIGH else own_kw
+            calling[cell] = content_kwh[cell] <= on or (calling[cell] and content_kwh[cell] < off - 1e-6)
+            if rule_based[unit]:
+                to_off_kw = _inflow_kw(off - idle_kwh, kept_in[unit], spent_out[unit], gain_h[unit])
+                catch_up_kw[cell] = calling[cell] * (to_off_kw + drawn_kw[cell])
+            else:
+                catch_up_kw[cell] = (planned_kwh[0, carrier, unit] - content_kwh[cell]) / CATCH_UP_H
+    return ladder_kw, catch_up_kw, calling
+
+
+@compiled_step
+def _inflow_kw(rise_kwh: float, kept_in: float, spent_out: float, gain_h: float) -> float:
+    return max(rise_kwh / kept_in, rise_kwh / spent_out) / gain_h
+
+
 AnyStorage = TypeVar("AnyStorage", bound=Storage)
 
 
@@ -115,8 +156,7 @@ class Stores(Takers[AnyStorage]):
             for carrier in unit.asset.stores():
                 marks[:, THERMAL.index(carrier), column] = unit.asset.marks(carrier, unit.building_assets)
         empty, self._low, self._reserve, self._on, self._off, self._high, self._full, self.content_kwh = marks
-        self.start_kwh = self.content_kwh.copy()
-        self._rungs_kwh = np.array([empty, self._low, self._reserve, self._high, self._full])
+        self._marks_kwh, self.start_kwh = marks, self.content_kwh.copy()
         self._kept, self._gain_h = leaky(self.parameter("loss_per_h"), PTU_H)
         self.calling = np.zeros(empty.shape, dtype=bool)
         self.power_kw = np.full(self.count, np.inf)
@@ -140,29 +180,25 @@ class Stores(Takers[AnyStorage]):
         return {f"{carrier}_{name}_kwh": kwh[row] for name, kwh in levels.items() for row, carrier in self._rows}
 
     def read_plan(self) -> None:
-        self._planned_kwh = np.stack([self.plan[name].T for name in Stores.planned], axis=1)
+        self._planned_kwh = np.stack([self.plan[name].T for name in Stores.planned], axis=1).copy()
 
     def prepare(self, step: int, drawn_kw: Floats) -> None:
         """Sets the ladder and `catch_up_kw`, given what the building's final users want."""
-        idle_kwh = self.content_kwh * self._kept + self._moved_kw * self._gain_h
-        rungs_kwh = self._rungs_kwh
-        rungs_kwh[WANTED] = np.minimum(np.maximum(self._planned_kwh[step + 1], self._low), self._high)
-        ladder_kw = np.minimum(np.maximum(self._inflow_kw(rungs_kwh - idle_kwh), -self.power_kw), self.power_kw)
-        ladder_kw[LOWEST] = np.minimum(ladder_kw[LOWEST], 0)
-        ladder_kw[HIGH:] = np.maximum(ladder_kw[HIGH:], -drawn_kw)
-        self.ladder_kw = ladder_kw
-        self.calling = (self.content_kwh <= self._on) | (self.calling & (self.content_kwh < self._off - 1e-6))
-        by_rule_kw = self.calling * (self._inflow_kw(self._off - idle_kwh) + drawn_kw)
-        by_plan_kw = (self._planned_kwh[step] - self.content_kwh) / CATCH_UP_H
-        self.catch_up_kw = np.where(self.rule_based, by_rule_kw, by_plan_kw)
+        self.ladder_kw, self.catch_up_kw, self.calling = _ask(
+            self.content_kwh,
+            self._moved_kw,
+            drawn_kw,
+            self._marks_kwh,
+            self._planned_kwh[step : step + 2],
+            (self._kept, self._gain_h, self._kept_in, self._spent_out, self.power_kw),
+            self.calling,
+            self.rule_based,
+        )
 
     def advance(self, step: int) -> None:
         stored_kw = np.minimum(self.thermal_kw * self._kept_in, self.thermal_kw * self._spent_out)
         self.content_kwh = self.content_kwh * self._kept + (stored_kw + self._moved_kw) * self._gain_h
         self.level_kwh = self.content_kwh.sum(axis=0)
-
-    def _inflow_kw(self, rise_kwh: Floats) -> Floats:
-        return np.maximum(rise_kwh / self._kept_in, rise_kwh / self._spent_out) / self._gain_h
 
 
 class ThermalStore(Storage):

@@ -1,7 +1,7 @@
 """What rooms and houses share: a thermal network that is kept in a comfort band."""
 
 from collections.abc import Hashable, Sequence
-from typing import Annotated, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -13,10 +13,7 @@ from agents.assets.thermal.base import (
     AIR_KWH_PER_M3_K,
     COOLING,
     HEAT,
-    HIGH,
-    LOW,
     TINY_KW,
-    WANTED,
     Periods,
     Takers,
     made_by,
@@ -25,6 +22,15 @@ from agents.assets.thermal.base import (
 )
 from agents.assets.thermal.comfort import Band, Bands, Comfortable
 from agents.assets.thermal.network import GAINS, HEATING, OUTSIDE, SUN, Network, times
+from agents.assets.thermal.thermostat import (
+    CATCH_UP_H,
+    SUMMER_AFTER_PTUS,
+    Drivers,
+    Thermostats,
+    ZonePlan,
+    by_thermostat,
+    set_ladders,
+)
 from agents.lp import Statement, Vector, weighted_sums
 from agents.settings import Fraction, NonNegative, Positive, Settings
 from agents.world.days import PTUS_PER_DAY
@@ -32,17 +38,13 @@ from agents.world.outlook import Outlook
 from agents.world.timeline import PTU_H
 from agents.world.weather import Weather
 
-CATCH_UP_H = 2.0
-DEAD_BAND_K = 1.0
-"""How far past its set point a thermostat lets a source that cannot turn down take the zone."""
 PROGNOSIS_K = 0.1
 """How far the prognosis of a rule-based zone may stray from its thermostat."""
 USEFUL_PTUS = 32
 """Heat beyond the plan is only taken in place of what the plan holds for this long."""
 UNLIMITED_K_PER_H = 100.0
-SUMMER_AFTER_PTUS = 96
 SUMMER_SHADE_K = 2.0
-"""After so long without heating, people shade and air this far below the top of the band, but not below its middle."""
+"""Once the heating is off, people shade and air this far below the top of the band, but not below its middle."""
 _SIGN = np.array([[1.0], [-1.0]])
 """Of heating and cooling, which are the rows of the arrays below that have two."""
 
@@ -151,18 +153,6 @@ class Zone(Comfortable):
         return problem.times("per_scale", net)
 
 
-class Drivers(NamedTuple):
-    """Weather and gains over some PTUs, before `scale`."""
-
-    band: Band
-    inputs: Floats
-    """(PTUs, units, inputs), with no heating."""
-    shade_kw: Floats
-    """The most that blinds can take away."""
-    summer_c: Floats
-    """From where people shade and air when the heating is off."""
-
-
 AnyZone = TypeVar("AnyZone", bound=Zone)
 
 
@@ -184,7 +174,6 @@ class Zones(Takers[AnyZone]):
         self.network = Network(*map(np.array, zip(*(asset.network() for asset in self.assets), strict=True)))
         self.scale, self._bands = self.parameter("scale"), Bands(self.assets, self.timeline)
         self._kept, self._driven = self.network.over(PTU_H)
-        self._next, self._lead = (self._felt_after(ptus) for ptus in (1, self.lead_ptus))
         self._most_kw = np.array([[_most_kw(unit, carrier) for unit in placed] for carrier in (HEAT, COOLING)])
         self.nodes_c = np.full(self.network.felt.shape, np.nan)
         """(units, nodes). Unknown until the first plan, which has the weather to set them by."""
@@ -195,17 +184,20 @@ class Zones(Takers[AnyZone]):
         self._guards = self.rule_based | (self._discomfort_eur >= usual_eur)
         self._discomfort_eur = np.where(self.rule_based, 10 * usual_eur, self._discomfort_eur) * self.scale
         windows = [(row, w.area_m2, w.azimuth_deg) for row, a in enumerate(self.assets) for w in a.windows]
-        self._airing_kw_per_k = self.parameter("airing_per_h") * [
-            asset.air_m3() * AIR_KWH_PER_M3_K for asset in self.assets
-        ]
+        air_kwh_per_k = np.array([asset.air_m3() * AIR_KWH_PER_M3_K for asset in self.assets])
+        felt = self.network.felt, self._felt_after(1), self._felt_after(self.lead_ptus)
+        airing_kw_per_k = self.parameter("airing_per_h") * air_kwh_per_k
+        self._thermostats = tuple(Thermostats(*felt, airing_kw_per_k, self.lead_ptus, self.sun_trust))
         self.unheated_ptus = np.zeros(self.count)
         self._windows = np.array(windows).reshape(-1, 3).T
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:
-        drivers = self._drivers(outlook.ptus, outlook.weather)
+        _, drivers = self._drivers(outlook.ptus, outlook.weather)
         start_c = self._at_midnight(outlook, drivers)
-        felt_c, heating_kw, sun_kw, airing_kw_per_k = self._by_thermostat(start_c, drivers)
-        floor_c, ceiling_c = drivers.band.floor_c[: outlook.count], drivers.band.ceiling_c[: outlook.count]
+        felt_c, heating_kw, sun_kw, airing_kw_per_k = by_thermostat(
+            self._thermostats, tuple(drivers), start_c, self.unheated_ptus, self._most_kw, self._kept, self._driven
+        )
+        floor_c, ceiling_c = drivers.floor_c[: outlook.count], drivers.ceiling_c[: outlook.count]
         # What a zone has no means to prevent, the plan must not fight by giving up comfort on the other side.
         floor_c = np.where(self._most_kw[0] > 0, floor_c, np.minimum(floor_c, felt_c))
         ceiling_c = np.where(self._most_kw[1] > 0, ceiling_c, np.maximum(ceiling_c, felt_c))
@@ -231,42 +223,34 @@ class Zones(Takers[AnyZone]):
 
     def begin_day(self, today: Today) -> None:
         super().begin_day(today)
-        self._today = self._drivers(today.ptus, today.weather)
-        self._band_c = self._today.band.floor_c.copy(), self._today.band.ceiling_c.copy()
+        self._band, self._today = self._drivers(today.ptus, today.weather)
 
     def read_plan(self) -> None:
-        self._planned_c = np.stack([self.plan[f"opening_{n}_c"].T for n in range(len(self.nodes_c.T))], axis=-1)
-        self._planned_kw = np.stack([self.plan["heat_kw"].T, self.plan["cooling_kw"].T], axis=1) / self.scale
-        done_kw = self._planned_kw.cumsum(axis=0)
-        self._coming_kw = done_kw[USEFUL_PTUS:] - done_kw[:-USEFUL_PTUS]
+        nodes_c = np.stack([self.plan[f"opening_{n}_c"].T for n in range(len(self.nodes_c.T))], axis=-1)
+        power_kw = np.stack([self.plan["heat_kw"].T, self.plan["cooling_kw"].T], axis=1) / self.scale
+        done_kw, felt_c = power_kw.cumsum(axis=0), (nodes_c * self.network.felt).sum(axis=-1)[1:]
+        coming_kw = done_kw[USEFUL_PTUS:] - done_kw[:-USEFUL_PTUS]
+        self._planned = ZonePlan(*map(np.ascontiguousarray, (nodes_c, felt_c, power_kw, coming_kw)))
         # Where the plan chose discomfort because it is priced low, the guard gives way by as much.
-        self._planned_felt_c = felt_c = (self._planned_c * self.network.felt).sum(axis=-1)[1:]
-        band, steps = self._today.band, min(len(felt_c), len(self._today.band.floor_c))
-        floor_c, ceiling_c = (edge_c[:steps] for edge_c in self._band_c)
-        band.floor_c[:steps] = np.where(self._guards, floor_c, np.minimum(floor_c, felt_c[:steps]))
-        band.ceiling_c[:steps] = np.where(self._guards, ceiling_c, np.maximum(ceiling_c, felt_c[:steps]))
+        steps = min(len(felt_c), len(self._band.floor_c))
+        floor_c, ceiling_c = self._band.floor_c[:steps], self._band.ceiling_c[:steps]
+        self._today.floor_c[:steps] = np.where(self._guards, floor_c, np.minimum(floor_c, felt_c[:steps]))
+        self._today.ceiling_c[:steps] = np.where(self._guards, ceiling_c, np.maximum(ceiling_c, felt_c[:steps]))
 
     def propose(self, step: int) -> None:
-        # Blinds and windows cost nothing, so they go first where the plan cools.
-        cools = (self._planned_kw[step, 1] + self._coming_kw[step, 1] > TINY_KW) & ~self.rule_based
-        shade_from_c = self._shade_from_c(self._today, step, self.unheated_ptus)
-        shade_from_c = np.where(cools, np.minimum(shade_from_c, self._planned_felt_c[step]), shade_from_c)
-        self._inputs, least_kw, most_kw, _ = self._control(self.nodes_c, self._today, step, shade_from_c)
-        limit_kw, planned_kw, coming_kw = self.emitter_kw(), self._planned_kw[step], self._coming_kw[step]
-        needed_kw = np.array([least_kw, -most_kw])
-        low_kw, high_kw = np.minimum(np.maximum([needed_kw, -needed_kw[::-1]], 0), limit_kw)
-        behind_kwh = ((self._planned_c[step] - self.nodes_c) * self.network.capacity_kwh_per_k).sum(axis=1) * _SIGN
-        follows = (planned_kw > TINY_KW) & ~self.rule_based
-        wanted_kw = np.minimum(np.maximum(follows * (planned_kw + behind_kwh / CATCH_UP_H), low_kw), high_kw)
-        by_rule_kw = needed_kw + DEAD_BAND_K / self._lead[:, -1]
-        useful_kw = np.where(self.rule_based, by_rule_kw, planned_kw + coming_kw + behind_kwh / PTU_H)
-        useful_kw *= self.rule_based | (planned_kw + coming_kw > TINY_KW)
-        # It is open to one of heat and cooling: the one it wants, or else the one it has more use for.
-        claim_kw = wanted_kw * 1e12 + useful_kw
-        is_open = (claim_kw[0] >= claim_kw[1]) == (_SIGN > 0)
-        high_kw = np.maximum(np.minimum(high_kw, useful_kw), wanted_kw) * is_open * self.scale
-        self.ladder_kw[LOW, ::2], self.ladder_kw[WANTED, ::2] = low_kw * self.scale, wanted_kw * is_open * self.scale
-        self.ladder_kw[HIGH:, ::2] = high_kw
+        self._inputs = set_ladders(
+            self._thermostats,
+            tuple(self._today),
+            tuple(self._planned),
+            step,
+            self.nodes_c,
+            self.unheated_ptus,
+            self.network.capacity_kwh_per_k,
+            self.emitter_kw(),
+            self.rule_based,
+            self.scale,
+            self.ladder_kw,
+        )
 
     def emitter_kw(self) -> Floats:
         return self._most_kw
@@ -281,51 +265,16 @@ class Zones(Takers[AnyZone]):
         kept, driven = self.physics()
         self.nodes_c = times(kept, self.nodes_c) + times(driven, self._inputs)
         self.temperature_c = (self.nodes_c * self.network.felt).sum(axis=1)
-        self.comfort_min_c, self.comfort_max_c = self._today.band.min_c[step], self._today.band.max_c[step]
+        self.comfort_min_c, self.comfort_max_c = self._band.min_c[step], self._band.max_c[step]
         outside_k = np.maximum(self.comfort_min_c - self.temperature_c, self.temperature_c - self.comfort_max_c)
         self.comfort_violation_kh = np.where(outside_k > 1e-6, outside_k * PTU_H, 0.0)
         self.too_cold_kh = self.comfort_violation_kh * (self.temperature_c < self.comfort_min_c)
 
     def _felt_after(self, ptus: int) -> Floats:
         """(units, nodes + inputs): the weights that give the felt temperature after so many PTUs."""
-        return (self.network.felt[:, None] @ np.concatenate(self.network.over(ptus * PTU_H), axis=-1))[:, 0]
+        return (self.network.felt[:, None] @ np.concatenate(self.network.over(ptus * PTU_H), axis=-1))[:, 0].copy()
 
-    def _shade_from_c(self, drivers: Drivers, step: int, unheated_ptus: Floats) -> Floats:
-        return np.where(unheated_ptus >= SUMMER_AFTER_PTUS, drivers.summer_c[step], drivers.band.ceiling_c[step])
-
-    def _control(
-        self, nodes_c: Floats, drivers: Drivers, step: int, shade_from_c: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The inputs after blinds and airing, the least and most net heat that keep the band, and the airing's kW/K."""
-        band, ahead = drivers.band, step + self.lead_ptus - 1
-        known = np.concatenate([nodes_c, drivers.inputs[step]], axis=1)
-        inputs, sun = known[:, -4:], SUN - 4
-        too_warm_kw = np.maximum(((self._next * known).sum(axis=1) - shade_from_c) / self._next[:, sun], 0)
-        cooler_k = np.maximum((nodes_c * self.network.felt).sum(axis=1) - inputs[:, OUTSIDE], 0)
-        shaded_kw = np.minimum(too_warm_kw, drivers.shade_kw[step])
-        aired_kw = np.minimum(too_warm_kw - shaded_kw, self._airing_kw_per_k * cooler_k)
-        inputs[:, SUN] -= shaded_kw + aired_kw
-        unheated_c, k_per_kw = (self._lead * known).sum(axis=1), self._lead[:, -1]
-        doubt_k = (1 - self.sun_trust) * self._lead[:, sun] * np.maximum(inputs[:, SUN], 0)
-        least_kw = (band.floor_c[ahead] - unheated_c + doubt_k) / k_per_kw
-        most_kw = np.maximum((band.ceiling_c[ahead] - unheated_c) / k_per_kw, least_kw)
-        return inputs, least_kw, most_kw, aired_kw / np.maximum(cooler_k, 1e-9)
-
-    def _by_thermostat(self, nodes_c: Floats, drivers: Drivers) -> Floats:
-        """Felt temperature, net heat, net sun and airing, each (PTUs, units), under a thermostat with ample sources."""
-        course, unheated_ptus = np.empty((4, len(drivers.inputs), self.count)), self.unheated_ptus
-        most_heat_kw, least_heat_kw = self._most_kw * _SIGN
-        for step in range(len(drivers.inputs)):
-            shade_from_c = self._shade_from_c(drivers, step, unheated_ptus)
-            inputs, least_kw, most_kw, airing = self._control(nodes_c, drivers, step, shade_from_c)
-            needed_kw = np.minimum(np.maximum(least_kw, 0), most_kw)
-            inputs[:, HEATING] = np.minimum(np.maximum(needed_kw, least_heat_kw), most_heat_kw)
-            nodes_c = times(self._kept, nodes_c) + times(self._driven, inputs)
-            course[:, step] = (nodes_c * self.network.felt).sum(axis=1), inputs[:, HEATING], inputs[:, SUN], airing
-            unheated_ptus = (unheated_ptus + 1) * (inputs[:, HEATING] < TINY_KW)
-        return course
-
-    def _drivers(self, ptus: slice, weather: Weather) -> Drivers:
+    def _drivers(self, ptus: slice, weather: Weather) -> tuple[Band, Drivers]:
         band, outside_c = self._bands.over(ptus), weather.temperature_c[:, None]
         inputs = np.zeros((len(outside_c), self.count, 4))
         inputs[..., OUTSIDE] = outside_c
@@ -336,26 +285,27 @@ class Zones(Takers[AnyZone]):
             np.add.at(inputs[..., SUN].T, rows.astype(int), through_kw)
         floor_c, ceiling_c = band.floor_c[: len(outside_c)], band.ceiling_c[: len(outside_c)]
         summer_c = np.maximum(ceiling_c - SUMMER_SHADE_K, (floor_c + ceiling_c) / 2)
-        return Drivers(band, inputs, inputs[..., SUN] * self.parameter("shading"), summer_c)
+        shade_kw = inputs[..., SUN] * self.parameter("shading")
+        return band, Drivers(band.floor_c.copy(), band.ceiling_c.copy(), summer_c.copy(), shade_kw, inputs)
 
     def _at_midnight(self, outlook: Outlook, drivers: Drivers) -> Floats:
         if np.isnan(self.nodes_c).any():
             recent = outlook.recent_weather
-            self._settle(drivers if recent is None else self._drivers(outlook.ptus, recent))
+            self._settle(drivers if recent is None else self._drivers(outlook.ptus, recent)[1])
         if not self.plan or outlook.starts_now:
             return self.nodes_c
         now, midnight = (ptu - self.today.ptus.start for ptu in (outlook.now, outlook.ptus.start))
         # The gap to the plan leaks away, and feedback closes it while the zone is heated or cooled.
-        active_h = (self._planned_kw[now:midnight] > TINY_KW).sum(axis=(0, 1)) * PTU_H
-        gap_k = times(self.network.over((midnight - now) * PTU_H)[0], self.nodes_c - self._planned_c[now])
-        expected_c = self._planned_c[midnight] + gap_k * np.exp(-active_h / CATCH_UP_H)[:, None]
+        active_h = (self._planned.power_kw[now:midnight] > TINY_KW).sum(axis=(0, 1)) * PTU_H
+        gap_k = times(self.network.over((midnight - now) * PTU_H)[0], self.nodes_c - self._planned.nodes_c[now])
+        expected_c = self._planned.nodes_c[midnight] + gap_k * np.exp(-active_h / CATCH_UP_H)[:, None]
         # Nor does the gap take it out of its band, or further out than it is now or than the plan has it.
         felt_c, *known_c = (
             (nodes_c * self.network.felt).sum(axis=1)
-            for nodes_c in (expected_c, self.nodes_c, self._planned_c[midnight])
+            for nodes_c in (expected_c, self.nodes_c, self._planned.nodes_c[midnight])
         )
-        lowest_c = np.min([drivers.band.floor_c[0], *known_c], axis=0)
-        highest_c = np.max([drivers.band.ceiling_c[0], *known_c], axis=0)
+        lowest_c = np.min([drivers.floor_c[0], *known_c], axis=0)
+        highest_c = np.max([drivers.ceiling_c[0], *known_c], axis=0)
         return expected_c + (np.clip(felt_c, lowest_c, highest_c) - felt_c)[:, None]
 
     def _settle(self, drivers: Drivers) -> None:
@@ -363,11 +313,9 @@ class Zones(Takers[AnyZone]):
         steady = self.network.steady()
         free_c = times(steady, drivers.inputs[:PTUS_PER_DAY].mean(axis=0))
         felt_c, given_c = (free_c * self.network.felt).sum(axis=1), self.parameter("initial_c")
-        start_c = np.where(
-            np.isnan(given_c), np.clip(felt_c, drivers.band.floor_c[0], drivers.band.ceiling_c[0]), given_c
-        )
+        start_c = np.where(np.isnan(given_c), np.clip(felt_c, drivers.floor_c[0], drivers.ceiling_c[0]), given_c)
         per_kw = np.where((start_c > felt_c)[:, None], steady[..., HEATING], steady[..., SUN])
-        self.unheated_ptus = SUMMER_AFTER_PTUS * (felt_c > drivers.band.floor_c[0]).astype(float)
+        self.unheated_ptus = SUMMER_AFTER_PTUS * (felt_c > drivers.floor_c[0]).astype(float)
         self.nodes_c = free_c + per_kw * ((start_c - felt_c) / (per_kw * self.network.felt).sum(axis=1))[:, None]
 
 

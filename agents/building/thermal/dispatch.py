@@ -11,8 +11,10 @@ from agents.assets.base import Flex, Today, Units
 from agents.assets.thermal.base import HIGH, HIGHEST, LOW, LOWEST, THERMAL, WANTED, Conveyors, Takers, ThermalUnits
 from agents.assets.thermal.converter import Converters, ElectricConverters
 from agents.assets.thermal.store import Stores
+from agents.building.thermal.calling import Calls
 from agents.building.thermal.flex import ThermalFlex
-from agents.building.thermal.sources import Calls, Sources
+from agents.building.thermal.ladders import add_ladders, taken_kw
+from agents.building.thermal.sources import Sources
 
 # As the supply of a carrier rises, its final users and its stores climb their ladders in turn.
 USER_RUNGS = np.array([LOWEST, LOW, LOW, WANTED, WANTED, WANTED, HIGH, HIGHEST])
@@ -31,7 +33,9 @@ class ThermalDispatch:
         self._users = [group for group in groups if isinstance(group, Takers) and not isinstance(group, Stores)]
         self._conveyors = [group for group in groups if isinstance(group, Conveyors)]
         self._shape = (len(THERMAL), len(buildings))
-        self._cells: dict[tuple[Units[Any], int], Ints] = {}
+        self._no_store_c = np.full(self._shape, np.nan)
+        first_cells = np.arange(len(THERMAL))[:, None] * len(buildings)
+        self._cells = {group: (first_cells + column).ravel() for group, column in self._column.items()}
         converters = [group for group in groups if isinstance(group, Converters)]
         self.sources = Sources(converters, [self._column[group] for group in converters], len(buildings))
         self._flex = ThermalFlex(self.sources)
@@ -70,18 +74,16 @@ class ThermalDispatch:
 
     def balance(self, step: int) -> None:
         """After every group has proposed."""
-        self._ladders = {group: group.ladder_kw[USER_RUNGS] for group in self._users}
-        rungs_kw = sum(self._by_building(group, ladder) for group, ladder in self._ladders.items())
-        assert isinstance(rungs_kw, np.ndarray)
-        drawn_kw, catch_up_kw, store_c = rungs_kw[USERS_SERVED], np.zeros(self._shape), np.full(self._shape, np.nan)
+        self._rungs_kw = rungs_kw = np.zeros((len(USER_RUNGS), *self._shape))
+        for group in self._users:
+            add_ladders(rungs_kw, group.ladder_kw, USER_RUNGS, self._column[group])
+        drawn_kw, catch_up_kw, store_c = rungs_kw[USERS_SERVED].copy(), np.zeros(self._shape), self._no_store_c.copy()
         for store in self._stores:
             column = self._column[store]
-            store.prepare(step, drawn_kw[:, column])
-            self._ladders[store] = store.ladder_kw[STORE_RUNGS]
-            rungs_kw = rungs_kw + self._by_building(store, self._ladders[store])
+            store.prepare(step, drawn_kw.take(column, axis=1))
+            add_ladders(rungs_kw, store.ladder_kw, STORE_RUNGS, column)
             catch_up_kw += self._by_building(store, store.catch_up_kw)
-            np.fmax.at(store_c.T, column, store.store_c.T)
-        self._rungs_kw = rungs_kw
+            np.fmax.at(store_c.ravel(), self._cells[store], store.store_c.ravel())
         aim_kw = self.sources.aim_kw(step, catch_up_kw)
         aim_kw = np.minimum(np.maximum(aim_kw, rungs_kw[USERS_SERVED]), rungs_kw[STORES_FULL])
         self._calls = Calls(rungs_kw[NEEDED], aim_kw, rungs_kw[ALL_FULL], rungs_kw[BRIMMING])
@@ -98,22 +100,16 @@ class ThermalDispatch:
         return self._flex.offer(group, step, self._calls)
 
     def _share_out(self) -> None:
-        """Takers on the same rung share in proportion to their room on it."""
         self.sources.settle()
-        rungs_kw = self._rungs_kw
-        climb_kw = np.maximum(rungs_kw[1:] - rungs_kw[:-1], 1e-300)
-        climbed = np.minimum(np.maximum(self.sources.made_kw.sum(axis=0) - rungs_kw[:-1], 0), climb_kw) / climb_kw
-        for group, ladder_kw in self._ladders.items():
-            own = climbed.take(self._column[group], axis=-1)
-            group.settle(ladder_kw[0] + ((ladder_kw[1:] - ladder_kw[:-1]) * own).sum(axis=0))
+        supply_kw = self.sources.made_kw.sum(axis=0)
+        for groups, rungs in ((self._users, USER_RUNGS), (self._stores, STORE_RUNGS)):
+            for group in groups:
+                group.settle(taken_kw(self._rungs_kw, group.ladder_kw, rungs, self._column[group], supply_kw))
         for conveyor in self._conveyors:
             zones_kw = sum(self._by_building(group, group.thermal_kw) for group in self._users if group.is_zone)
             conveyor.convey(np.asarray(zones_kw)[:, self._column[conveyor]])
 
     def _by_building(self, group: Units[Any], values: Floats) -> Floats:
-        """Sums the last axis, of units, into one of buildings."""
-        rows, count = values.size // group.count, self._shape[1]
-        if (group, rows) not in self._cells:
-            self._cells[group, rows] = (np.arange(rows)[:, None] * count + self._column[group]).ravel()
-        sums = np.bincount(self._cells[group, rows], values.ravel(), rows * count)
-        return sums.reshape(*values.shape[:-1], count).astype(float, copy=False)
+        """From (carriers, units)."""
+        sums = np.bincount(self._cells[group], values.ravel(), self._no_store_c.size)
+        return sums.reshape(self._shape).astype(float, copy=False)
