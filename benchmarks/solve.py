@@ -18,9 +18,9 @@ def daily_problems() -> tuple[Problem, list[Numbers]]:
     house, days = model.population.neighbourhood.buildings[0], {}
     solve = house.solver.solve
 
-    def remember(problem: Problem, numbers: Numbers, when: object) -> object:
+    def remember(problem: Problem, numbers: Numbers, when: object, is_variant: bool) -> object:
         days.setdefault(when, deepcopy(numbers))
-        return solve(problem, numbers, when)
+        return solve(problem, numbers, when, is_variant)
 
     with patch.object(house.solver, "solve", remember):
         model.run_model()

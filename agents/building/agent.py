@@ -95,7 +95,8 @@ class Building(mesa.Agent):
                 is_firm=True,
                 terminals_kw=np.array([self._kept_kw] * 3) if self.spec.apart else None,
             )
-        solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day))
+        has_share = request.lower_kw is not None or request.upper_kw is not None
+        solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day), has_share)
         net_kw = solution["net_kw"]
         lowest_kw, highest_kw = (net_kw, net_kw) if self.spec.rule_based else solution.span("assets_kw")
         outside_kwh = (solution["above_share_kw"].sum() + solution["below_share_kw"].sum()) * PTU_H

@@ -64,6 +64,7 @@ class Problem:
         self.integer = np.repeat([c.integer for c in parts.columns], [len(c.variables) for c in parts.columns])
         pairs = [(a.name, b.name) for first, second in parts.exclusive for a, b in zip(first, second, strict=True)]
         self.exclusive = np.array([(meaning[a][0], meaning[b][0]) for a, b in pairs], dtype=np.int32).reshape(-1, 2)
+        self.exclusive_sides = tuple(self.exclusive.T.astype(np.intp, order="C"))
         self._is_equality = np.repeat([equal for _, equal in parts.rows], [len(rows) for rows, _ in parts.rows])
         self.row_count = len(self._is_equality)
 
@@ -76,6 +77,8 @@ class Problem:
             *self._rows(rows),
         ]
         self._fill = sparse.vstack(blocks, format="csr")
+        self._constants, varying = self._fill[:, [self._one]].toarray()[:, 0], self._fill[:, : self._one].tocoo()
+        self._varying = varying.row.astype(np.int64), varying.col.astype(np.int64), varying.data
         self._ends = np.cumsum([block.shape[0] for block in blocks]).tolist()
 
         penalised = collect(parts.penalties).column
@@ -92,8 +95,8 @@ class Problem:
         slots = np.ones(self._one + 1)
         for name, place in self.slots.items():
             slots[place] = numbers[name]
-        filled = self._fill @ slots
-        if np.isnan(filled).any():
+        filled, is_broken = _filled(self._constants, *self._varying, slots)
+        if is_broken:
             broken = [name for name, place in self.slots.items() if np.isnan(slots[place]).any()]
             raise ValueError(f"not a number in {', '.join(broken) or 'a constant'}")
         cost, lower, upper, rows, _ = self._ends
@@ -198,6 +201,17 @@ class Problem:
         self.row_index = (cells % height).astype(np.int32)
         self.column_start = np.searchsorted(cells // height, np.arange(self.column_count + 1)).astype(np.int32)
         return right, self._by_slot(cell, rows.slot[~fixed], rows.coefficient[~fixed], len(cells))
+
+
+@compiled
+def _filled(constants: Floats, place: Ints, slot: Ints, coefficient: Floats, slots: Floats) -> tuple[Floats, bool]:
+    """Most numbers of a problem are constants, which a sparse product would work out each time. Also flags a NaN."""
+    filled, is_broken = constants.copy(), False
+    for term in range(len(place)):
+        filled[place[term]] += coefficient[term] * slots[slot[term]]
+    for value in filled:
+        is_broken |= np.isnan(value)
+    return filled, is_broken
 
 
 @compiled

@@ -1,5 +1,6 @@
 """Solving a compiled problem with HiGHS, from the basis of the agent's previous solve."""
 
+import struct
 import threading
 import time
 from dataclasses import dataclass
@@ -81,12 +82,21 @@ class Solver:
         self.seconds, self.solves, self.time_limit_hits = 0.0, 0, 0
         self._basis: highspy.HighsBasis | None = None
         self._basis_shape = (0, 0)
+        self._main: tuple[highspy.HighsBasis | None, tuple[int, int]] = None, (0, 0)
 
-    def solve(self, problem: Problem, numbers: Numbers, when: object = "") -> Solution:
-        """`when` names the day in the error if there is no solution."""
+    def solve(self, problem: Problem, numbers: Numbers, when: object = "", is_variant: bool = False) -> Solution:
+        """`when` names the day in the error if there is no solution.
+
+        A variant of the last problem, such as one with tighter bounds, starts from the last solve. Any other starts
+        from the last that was no variant, which is nearer to it.
+        """
         arrays = problem.fill(numbers)
         self.solves += 1
+        if not is_variant:
+            self._basis, self._basis_shape = self._main
         highs, values = self._relaxed(problem, arrays)
+        if not is_variant:
+            self._main = self._basis, self._basis_shape
         if values is not None:
             closed = None if self.settings.exact else self._close_clashes(problem, arrays, values)
             highs, values = self._with_binaries(highs, problem, arrays, values) if closed is None else (highs, closed)
@@ -100,9 +110,9 @@ class Solver:
     @property
     def saved_basis(self) -> list[np.ndarray] | None:
         """Where several optima tie, the basis picks one, so a resumed run needs it."""
-        if self._basis is None:
+        if (basis := self._main[0]) is None:
             return None
-        statuses = (self._basis.col_status, self._basis.row_status)
+        statuses = (basis.col_status, basis.row_status)
         return [np.fromiter(map(int, side), dtype=np.int8) for side in statuses]
 
     @saved_basis.setter
@@ -113,6 +123,7 @@ class Solver:
             self._basis.col_status, self._basis.row_status = ([_STATUSES[code] for code in side] for side in saved)
             self._basis.valid, self._basis.alien = True, False
             self._basis_shape = (len(saved[0]), len(saved[1]))
+        self._main = self._basis, self._basis_shape
 
     def _relaxed(self, problem: Problem, arrays: Arrays) -> tuple[highspy.Highs, Floats | None]:
         shape, solved = (problem.column_count, problem.row_count), False
@@ -134,12 +145,12 @@ class Solver:
         return highs
 
     def _close_clashes(self, problem: Problem, arrays: Arrays, values: Floats) -> Floats | None:
-        (first, second), highs = problem.exclusive.T, None
+        (first, second), highs = problem.exclusive_sides, None
         while (clashing := np.minimum(values[first], values[second]) > ZERO).any():
             # Loaded anew, ties fall the same way however the basis was reached. An unchanged day then keeps its plan.
             highs = highs or self._from_basis(problem, arrays)
             closed = np.unique(np.where(values[first] < values[second] - ZERO, first, second)[clashing])
-            highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
+            highs.changeColsBounds(len(closed), closed.astype(np.int32), np.zeros(len(closed)), np.zeros(len(closed)))
             if not self._run(highs):
                 return None
             values = _values(highs)
@@ -215,7 +226,7 @@ def _load(highs: highspy.Highs, problem: Problem, arrays: Arrays, integer: bool 
         problem.column_start,
         problem.row_index,
         arrays.matrix,
-        (problem.integer & integer).astype(np.int32),
+        problem.integer.astype(np.int32) if integer else np.zeros(problem.column_count, np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the problem: a bound or coefficient is out of range")
@@ -223,4 +234,5 @@ def _load(highs: highspy.Highs, problem: Problem, arrays: Arrays, integer: bool 
 
 def _values(highs: highspy.Highs) -> Floats:
     values = highs.getSolution().col_value
-    return np.fromiter(values, float, len(values))
+    # Twice as fast as NumPy reads a list.
+    return np.frombuffer(struct.pack(f"{len(values)}d", *values))

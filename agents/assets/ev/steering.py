@@ -5,6 +5,7 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.assets.base import Today
 from agents.assets.ev.sessions import Cars
+from agents.compiled_loops import compiled
 from agents.world.days import by_quarter
 from agents.world.timeline import Timeline
 
@@ -25,7 +26,7 @@ class Steering:
         free_kw = np.maximum(plan["plugged_kw"] - unavoidable_kw, NEGLIGIBLE)
         charging = np.clip((power_kw - unavoidable_kw) / free_kw, 0, 1)
         self._feeding = np.clip(-power_kw / np.maximum(plan["plugged_kw"], NEGLIGIBLE), 0, 1)
-        self._tiers = np.array([charging, self._feeding < NEGLIGIBLE])
+        self._tiers = np.array([charging, self._feeding < NEGLIGIBLE], order="C")
         """What the plan charges, and all that is open to charging."""
         self._paced = plan["paced"][cars.fleet, 0] > 0
         # A car stocks up for no more than its whole fleet means to feed, however unlikely the plan thought its stay.
@@ -51,9 +52,8 @@ class Steering:
         needed = owed + np.minimum(fed, affordable) / self._round_trip
         # Nor does it take other cars' energy, which it would have to give back as it leaves.
         needed = np.where(outstays, np.where(self._feeds_by_chance, np.minimum(planned, needed), planned), needed)
-        window = slice(step, step + within.max() + 1)
-        cheaper = (self._tiers[:, :, window] * (self.prices[window] < self.prices[step])).cumsum(axis=2)
-        planned_cheaper, open_cheaper = cheaper[0, fleet, within] * pace, cheaper[1, fleet, within]
+        planned_cheaper, open_cheaper = _in_cheaper_ptus(self._tiers, self.prices, step, fleet, within)
+        planned_cheaper = planned_cheaper * pace
         planned_now, open_now = self._tiers[0, fleet, step] * pace, self._tiers[1, fleet, step]
         as_planned = np.minimum(np.maximum(needed - planned_cheaper, 0), planned_now)
         extra = np.minimum(np.maximum(needed - planned - open_cheaper + planned_cheaper, 0), open_now - planned_now)
@@ -61,17 +61,36 @@ class Steering:
 
     def later_prices(self, step: int, left: Ints) -> tuple[Floats, Floats]:
         """Per car: the price of its cheapest unused PTU, and that of the dearest PTU in which it means to charge."""
-        within = np.maximum(self._within(step, left), 1)
-        window = slice(step + 1, step + within.max() + 1)
-        prices, (planned, is_open) = self.prices[window], self._tiers[:, :, window]
-        charging, spare = planned > NEGLIGIBLE, is_open - planned > NEGLIGIBLE
-        at_departure = self.cars.fleet, within - 1
-        cheapest = np.minimum.accumulate(np.where(spare, prices, self.prices.max()), axis=1)[at_departure]
-        dearest = np.maximum.accumulate(np.where(charging, prices, -np.inf), axis=1)[at_departure]
-        return cheapest, np.where(np.isfinite(dearest), dearest, cheapest)
+        return _later_prices(self._tiers, self.prices, step, self.cars.fleet, np.maximum(self._within(step, left), 1))
 
     def _within(self, step: int, left: Ints) -> Ints:
         return np.minimum(left, len(self.prices) - step - 1)
+
+
+@compiled
+def _in_cheaper_ptus(tiers: Floats, prices: Floats, step: int, fleet: Ints, within: Ints) -> tuple[Floats, Floats]:
+    """Per car: both tiers, summed over the PTUs of its stay that are cheaper than this one."""
+    planned, is_open = np.zeros(len(fleet)), np.zeros(len(fleet))
+    for car in range(len(fleet)):
+        for later in range(step + 1, step + within[car] + 1):
+            if prices[later] < prices[step]:
+                planned[car] += tiers[0, fleet[car], later]
+                is_open[car] += tiers[1, fleet[car], later]
+    return planned, is_open
+
+
+@compiled
+def _later_prices(tiers: Floats, prices: Floats, step: int, fleet: Ints, within: Ints) -> tuple[Floats, Floats]:
+    cheapest, dearest, highest = np.empty(len(fleet)), np.empty(len(fleet)), prices.max()
+    for car in range(len(fleet)):
+        unused, used = highest, -np.inf
+        for later in range(step + 1, step + within[car] + 1):
+            if tiers[1, fleet[car], later] - tiers[0, fleet[car], later] > NEGLIGIBLE:
+                unused = min(unused, prices[later])
+            if tiers[0, fleet[car], later] > NEGLIGIBLE:
+                used = max(used, prices[later])
+        cheapest[car], dearest[car] = unused, unused if used == -np.inf else used
+    return cheapest, dearest
 
 
 def prices_ahead(timeline: Timeline, today: Today, steps: int) -> Floats:
