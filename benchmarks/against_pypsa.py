@@ -11,6 +11,7 @@ import pandas as pd
 import market_sim as ms
 from agents.assets.base import TIE_BREAK_EUR_PER_KWH
 from agents.building.problem import BuildingSpec
+from agents.building.share import NO_SHARE
 from agents.lp import Solver
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 from benchmarks.measure import QUICK, cpu_seconds, report, require
@@ -47,9 +48,8 @@ def plan_here(house: BuildingSpec, series: pd.DataFrame, days: int) -> np.ndarra
     """Import, export and discharge on the days that are carried out."""
     problem, solver, level_kwh, flows = house.problem(), Solver("house"), 0.0, []
     load_kw, sun, buy, sell = series.to_numpy().T
-    fixed = {"share_lower_kw": -1e6, "share_upper_kw": 1e6}
-    fixed |= {"import_limit_kw": CONNECTION_KW, "export_limit_kw": CONNECTION_KW}
-    fixed |= {"outside_share_eur_per_kwh": 1, "asset.pv.least_kw": 0, "asset.battery.power_kw": POWER_KW}
+    fixed = NO_SHARE | {"import_limit_kw": CONNECTION_KW, "export_limit_kw": CONNECTION_KW}
+    fixed |= {"asset.pv.least_kw": 0, "asset.battery.power_kw": POWER_KW}
     fixed |= {"asset.battery.lowest_kwh": 0, "asset.battery.highest_kwh": CAPACITY_KWH}
     for day in range(days):
         window = slice(day * DAY_PTUS, day * DAY_PTUS + HORIZON_PTUS)

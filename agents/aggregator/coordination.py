@@ -101,11 +101,13 @@ class Coordinator:
 
     def _replan(self, plans: list[Plan], chosen: Bools, prices: Floats, lower_kw: Floats, upper_kw: Floats) -> bool:
         """Asks the buildings of the `chosen` terminals."""
-        first = np.cumsum([0, *_terminal_counts(plans)])
+        first, standing_kw = np.cumsum([0, *_terminal_counts(plans)]), terminals_kw(plans)[0]
         asked = np.flatnonzero(np.logical_or.reduceat(chosen, first[:-1])).tolist()
         rows = {row: slice(first[row], first[row + 1]) for row in asked if not plans[row].is_firm}
         requests = [
-            self._request(self.buildings[row], prices, lower_kw[own].ravel(), upper_kw[own].ravel())
+            self._request(
+                self.buildings[row], prices, lower_kw[own].ravel(), upper_kw[own].ravel(), standing_kw[own].ravel()
+            )
             for row, own in rows.items()
         ]
         for row, plan in zip(rows, self.post.ask_all(requests), strict=True):
@@ -118,6 +120,7 @@ class Coordinator:
         prices: Floats,
         lower_kw: Floats | None = None,
         upper_kw: Floats | None = None,
+        standing_kw: Floats | None = None,
         kind: type[PlanRequest] = PlanRequest,
     ) -> PlanRequest:
         return kind(
@@ -126,6 +129,7 @@ class Coordinator:
             day_ahead_eur_per_mwh=prices,
             lower_kw=lower_kw,
             upper_kw=upper_kw,
+            standing_kw=standing_kw,
             outside_eur_per_mwh=self._outside_price(prices),
         )
 

@@ -13,6 +13,7 @@ from agents.billing.periods import days_left_in_month, month_fraction
 from agents.billing.rules import Margin
 from agents.building.capacity import batteries_of, can_hold, state_offer
 from agents.building.problem import BuildingSpec, rule_rates
+from agents.building.share import outside_share_eur, share_slots
 from agents.flex.capacity import PRODUCTS, part_that_fits
 from agents.flex.contracts import EXPORT, IMPORT
 from agents.flex.limits import UNLIMITED_KW, Limits
@@ -95,11 +96,10 @@ class Building(mesa.Agent):
                 is_firm=True,
                 terminals_kw=np.array([self._kept_kw] * 3) if self.spec.apart else None,
             )
-        has_share = request.lower_kw is not None or request.upper_kw is not None
-        solution = self.solver.solve(self.problem, self.numbers(request), self.timeline.date(self._day), has_share)
+        numbers, has_share = self.numbers(request), request.lower_kw is not None or request.upper_kw is not None
+        solution = self.solver.solve(self.problem, numbers, self.timeline.date(self._day), is_variant=has_share)
         net_kw = solution["net_kw"]
         lowest_kw, highest_kw = (net_kw, net_kw) if self.spec.rule_based else solution.span("assets_kw")
-        outside_kwh = (solution["above_share_kw"].sum() + solution["below_share_kw"].sum()) * PTU_H
         delivery = self.timeline.ptus(self._day)
         on_import, on_export = self.spec.terms.exposure if not self.spec.rule_based else (0.0, 0.0)
         exposed_kw = (on_import * solution["import_kw"] - on_export * solution["export_kw"])[
@@ -111,7 +111,7 @@ class Building(mesa.Agent):
             net_kw=net_kw,
             lowest_kw=np.minimum(np.maximum(lowest_kw, -self._limits_kw[EXPORT]), net_kw),
             highest_kw=np.maximum(np.minimum(highest_kw, self._limits_kw[IMPORT]), net_kw),
-            cost_eur=solution.objective - outside_kwh * request.outside_eur_per_mwh / 1000,
+            cost_eur=solution.objective - outside_share_eur(solution, numbers),
             wholesale_eur=float(exposed_kw @ request.day_ahead_eur_per_mwh[: len(exposed_kw)]) * PTU_H / 1000,
             is_firm=self.spec.rule_based,
             terminals_kw=self._terminals_kw(solution) if self.spec.apart else None,
@@ -176,10 +176,4 @@ class Building(mesa.Agent):
             rates = self.spec.terms.at(self._margin).steering(
                 self.timeline, horizon, forecast, self._network_eur_per_mwh
             )
-        return {
-            **self._known,
-            **self.spec.price_slots(rates, self._limits_kw, self._margin),
-            "share_lower_kw": -UNLIMITED_KW if request.lower_kw is None else request.lower_kw,
-            "share_upper_kw": UNLIMITED_KW if request.upper_kw is None else request.upper_kw,
-            "outside_share_eur_per_kwh": request.outside_eur_per_mwh / 1000,
-        }
+        return {**self._known, **self.spec.price_slots(rates, self._limits_kw, self._margin), **share_slots(request)}

@@ -105,9 +105,11 @@ class BuildingSpec:
         terminals = self.state_terminals(problem, steps, step_h)
         net, count = problem.stated("net_kw"), len(terminals)
         inside = problem.variables("inside_share_kw", count, lower="share_lower_kw", upper="share_upper_kw")
-        above, below = problem.variables("above_share_kw", count), problem.variables("below_share_kw", count)
+        above = problem.variables("above_share_kw", count, upper="most_above_share_kw")
+        below = problem.variables("below_share_kw", count, upper="most_below_share_kw")
         problem.equal(terminals, inside + above - below)
-        problem.minimise(problem.times("outside_share_eur_per_kwh", (above + below) * step_h))
+        outside = problem.times("above_share_eur_per_kwh", above) + problem.times("below_share_eur_per_kwh", below)
+        problem.minimise(outside * step_h)
         if self.product_ptus > 1:
             self._prefer_flat(problem, net, step_h)
         return net

@@ -25,6 +25,8 @@ class PlanRequest(Message):
     lower_kw: Floats | None = None
     upper_kw: Floats | None = None
     """Each terminal's share, end to end."""
+    standing_kw: Floats | None = None
+    """The plan that it has. The new one passes the share nowhere by more."""
     outside_eur_per_mwh: float = 0.0
     """The most it should spend to stay inside the share."""
 

@@ -66,6 +66,22 @@ def test_a_battery_does_not_take_over_curtailment_that_the_dso_bought(run):
     assert run([], prices, dso={"intraday": False}, **keys).kpis["overload_kwh"] == 0
 
 
+@pytest.mark.parametrize(("seed", "start"), [(2, "2023-06-10"), (5, "2023-05-10"), (8, "2023-04-10")])
+def test_full_batteries_do_not_empty_themselves_past_a_limit_to_take_in_more(seed, start):
+    """The panels can always be turned down, so a plan without overload exists."""
+    rng = np.random.default_rng(seed)
+    solar = {"id": "solar", "assets": [PV | {"peak_kw": rng.uniform(150, 400)}]}
+    cars = {"type": "ev", "cars": 4, "arrival_hour": 17, "departure_hour": 7, "session_kwh": 30}
+    office = {"type": "load", "profile": "office", "annual_kwh": rng.uniform(5e4, 2e5)}
+    sizes = [{"capacity_kwh": rng.uniform(50, 400), "power_kw": rng.uniform(40, 150)} for _ in range(3)]
+    stores = [{"id": f"s{number}", "assets": [BATTERY | size]} for number, size in enumerate(sizes)]
+    keys = {"grid": {"transformer_kva": 70, "power_factor": 1}, "dso": {"intraday": False}, "forecast": PERFECT}
+    buildings = [solar, {"id": "office", "assets": [office, cars]}, *stores]
+    kpis = ms.run(keys | {"seed": seed, "start": start, "days": 3, "buildings": buildings}).kpis
+    assert kpis["flex_ordered_kwh"] > 100
+    assert kpis["overload_kwh"] == approx(0, abs=1e-3)
+
+
 def test_planned_curtailment_is_delivered_whatever_holds_limits(run):
     keys = {"grid": {"transformer_kva": 60}, "dso": {"intraday": False}}
     kpis = run([PV], by_hour({}), aggregators=[{"id": "pool", "limit_assets": []}], **keys).kpis

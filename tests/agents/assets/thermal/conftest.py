@@ -10,8 +10,8 @@ from agents.assets.base import Environment, Today
 from agents.building.agent import Schedule
 from agents.building.physics import Physics
 from agents.building.problem import rule_rates
+from agents.building.share import NO_SHARE
 from agents.building.tariff import Rates
-from agents.flex.limits import UNLIMITED_KW
 from agents.lp import Solver
 from agents.world.outlook import Outlook
 from agents.world.timeline import HORIZON_PTUS, Timeline
@@ -43,10 +43,9 @@ class Bench:
     def numbers(self, day):
         horizon = self.timeline.horizon(day)
         outlook = Outlook(self.timeline, day, horizon, self.timeline.gate_closure(day), self.forecast[horizon], False)
-        shares = {"share_lower_kw": -UNLIMITED_KW, "share_upper_kw": UNLIMITED_KW, "outside_share_eur_per_kwh": 1}
         market = Rates(self.price[horizon], self.price[horizon])
         return [
-            slots | shares | site.price_slots(rule_rates(HORIZON_PTUS) if site.rule_based else market)
+            slots | NO_SHARE | site.price_slots(rule_rates(HORIZON_PTUS) if site.rule_based else market)
             for site, slots in zip(self.sites, self.physics.slots(outlook), strict=True)
         ]
 
