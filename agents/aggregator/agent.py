@@ -7,8 +7,9 @@ import mesa
 import numpy as np
 
 from agents.aggregator.capacity import CapacitySeller
-from agents.aggregator.coordination import Coordinator, net_kw, terminals_kw
+from agents.aggregator.coordination import Coordinator, net_kw, own_cost_eur, terminals_kw
 from agents.aggregator.group_limits import GroupLimits
+from agents.aggregator.intraday import IntradayDesk
 from agents.aggregator.offers import OfferStrategy, Trial
 from agents.aggregator.real_time import ControlRoom
 from agents.aggregator.settings import AggregatorSettings
@@ -26,7 +27,7 @@ from agents.messages.congestion import (
     PrognosisRequest,
     StandingOffer,
 )
-from agents.messages.intraday import Deal, PriceShift, RevisionRequest
+from agents.messages.intraday import Deal, RevisionRequest
 from agents.messages.planning import (
     Acceptance,
     Allotment,
@@ -38,7 +39,6 @@ from agents.messages.planning import (
     PortfolioRequest,
 )
 from agents.world.forecasts import Forecasts
-from agents.world.gates import MOST_PTUS
 from agents.world.timeline import HORIZON_PTUS, PTU_H, Timeline
 
 
@@ -46,8 +46,8 @@ class Aggregator(mesa.Agent):
     """Plans here. Within a PTU, its `control_room` acts."""
 
     persistent = (
-        *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "seller", "deals_eur"),
-        *("_planned_eur_per_mwh", "_shift_eur_per_mwh", "_traded_kw", "_untraded_mwh"),
+        *("coordinator", "control_room", "limits", "next_replanned_kwh", "strategy", "seller", "desk"),
+        "_planned_eur_per_mwh",
     )
 
     def __init__(
@@ -70,13 +70,7 @@ class Aggregator(mesa.Agent):
         self.next_replanned_kwh = np.zeros(len(coordinator.buildings))
         self._planned_eur_per_mwh = np.zeros(len(timeline))
         """The prices that the plans that stand were made for."""
-        self._shift_eur_per_mwh = np.zeros(len(timeline))
-        """How far the intraday prices at which its flexibility was last traded lie above day-ahead."""
-        self._traded_kw = np.full(len(timeline), np.nan)
-        """Where plans run ahead of a shallow market: the power as last traded, from which its depth counts."""
-        self.deals_eur: dict[int, Floats] = {}
-        """By day, (2, buildings): what intraday moves cost them at their tariffs, and what those gained beyond that."""
-        self._untraded_mwh: dict[int, Floats] = {}
+        self.desk = IntradayDesk(timeline, forecasts, coordinator, limits)
         self.seller = CapacitySeller(post, settings, timeline, forecasts, coordinator.buildings, limits)
         post.subscribe(self.id, RevisionRequest, self._revise)
         post.subscribe(self.id, Deal, self._close_deal)
@@ -143,8 +137,7 @@ class Aggregator(mesa.Agent):
 
     def begin_day(self, day: int, day_ahead_eur_per_mwh: Floats) -> None:
         self.order, self.replanned_kwh = self.limits.begin_day(day), self.next_replanned_kwh
-        self.deals_eur.pop(day - 1, None)
-        self._untraded_mwh.pop(day - 1, None)
+        self.desk.begin_day(day)
         ptus = self.timeline.ptus(day)
         sold_kw, tradable = self.limits.sold.over(ptus).sum(axis=1), self.limits.tradable(ptus)
         self.control_room.begin_day(day_ahead_eur_per_mwh, *self.limits.in_real_time(day), tradable, sold_kw)
@@ -152,7 +145,7 @@ class Aggregator(mesa.Agent):
         self.post.send(StandingOffer(sender=self.id, recipient=DSO, markup_eur_per_mwh=markup))
 
     def _steering_prices(self, now: int, ptus: slice) -> Floats:
-        return self.forecasts.prices(now, ptus) + self._shift_eur_per_mwh[ptus]
+        return self.forecasts.prices(now, ptus) + self.desk.shift_eur_per_mwh[ptus]
 
     def _collect(self, now: int, ptus: slice) -> None:
         self._ptus, self._prices, self.limits.now = ptus, self._steering_prices(now, ptus), now
@@ -221,75 +214,37 @@ class Aggregator(mesa.Agent):
         return self._options(self._steps)
 
     def _revise(self, request: RevisionRequest) -> PortfolioPlan:
-        """The same before an intraday gate, on the newest forecasts and as far as the market can take the change."""
-        self._gate, steps = request.gate, len(request.movable_kw)
-        self._collect(self._gate.now, self._gate.horizon)
+        """The same before an intraday gate, on the newest forecasts."""
+        self._collect(request.gate.now, request.gate.horizon)
         self._fit()
-        movable_kw = np.pad(request.movable_kw, (0, HORIZON_PTUS - steps), constant_values=np.inf)[None]
-        traded_kw = self._traded_kw[self._ptus]
-        total_kw = np.where(np.isnan(traded_kw), net_kw(self._plans).sum(axis=0), traded_kw)
-        limits = self.limits.to_trade_in(self._ptus, total_kw - movable_kw, total_kw + movable_kw)
-        can_bind = movable_kw < sum(plan.highest_kw - plan.lowest_kw for plan in self._plans)
-        self._tradable_kw = (total_kw + np.where(can_bind, movable_kw, np.inf) * [[-1], [1]])[:, None, :steps]
-        self._before_kw = np.where(can_bind[0], total_kw, np.nan)[:steps]
-        self._is_movable = request.movable_kw > 0
-        courses = request.other_eur_per_mwh[: 0 if self.settings.independent else None]
-        courses = np.where(self._is_movable, courses, self._prices[:steps])
-        self._courses = [
-            np.append(own, self._prices[steps:]) for own in courses if not np.allclose(own, self._prices[:steps])
-        ]
-        self._alternatives = [
-            self.coordinator.fit(self.coordinator.plans_near(self._plans, prices, movable_kw[0] == 0), prices, limits)
-            for prices in self._courses
-        ]
-        return self._options(steps)
+        self._alternatives = self.desk.alternatives(request, self._plans, self._prices)
+        return self._options(len(request.movable_kw))
 
     def _options(self, steps: int) -> PortfolioPlan:
         options = [self._plans, *self._alternatives]
         total_kw = np.array([net_kw(plans).sum(axis=0)[:steps] for plans in options])
-        own_cost_eur = np.array([_own_cost_eur(plans).sum() for plans in options])
+        cost_eur = np.array([own_cost_eur(plans).sum() for plans in options])
         return PortfolioPlan(
             sender=self.id,
             recipient=self.brp,
             net_kw=total_kw[0],
             alternatives_kw=total_kw[1:],
-            alternative_value_eur=own_cost_eur[0] - own_cost_eur[1:],
+            alternative_value_eur=cost_eur[0] - cost_eur[1:],
         )
 
     def _close_deal(self, deal: Deal) -> None:
-        """From now on its buildings act on the prices of the alternative that was traded, so that they deliver it."""
-        gate, steps, count = self._gate, len(deal.price_eur_per_mwh), len(self._plans)
-        deals_eur = self.deals_eur.setdefault(gate.day, np.zeros((2, count)))
-        untraded_mwh = self._untraded_mwh.setdefault(gate.day, np.zeros((count, MOST_PTUS)))[:, -steps:]
-        if deal.alternative is not None:
-            plans, prices = self._alternatives[deal.alternative], self._courses[deal.alternative]
-            day_ahead = self.forecasts.prices(gate.now, gate.horizon)
-            change_mwh = (net_kw(plans) - net_kw(self._plans))[:, :steps] * PTU_H / 1000
-            value_eur = _own_cost_eur(self._plans) - _own_cost_eur(plans)
-            deals_eur += change_mwh @ day_ahead[:steps] - value_eur, value_eur
-            untraded_mwh += change_mwh
-            np.copyto(self.limits.tradable_kw[..., gate.rest], self._tradable_kw, where=self._is_movable)
-            self._traded_kw[gate.rest] = np.where(self._is_movable & ~gate.is_traded, self._before_kw, np.nan)
-            self._planned_eur_per_mwh[gate.horizon] = prices
-            self._shift_eur_per_mwh[gate.rest] = shift = (prices - day_ahead)[:steps]
-            self.post.send(
-                PriceShift(sender=self.id, recipient=BUILDINGS, first=gate.rest.start, shift_eur_per_mwh=shift)
-            )
-        # A move in a later hour counts at the price at which it is traded in the end, and not the one expected.
-        is_priced = gate.is_traded | ~self._is_movable
-        deals_eur[1] -= untraded_mwh @ (deal.price_eur_per_mwh * is_priced)
-        untraded_mwh[:, is_priced] = 0
-        self._accept(deal)
+        plans = self._chosen(deal)
+        if (prices := self.desk.close(deal, self._plans, plans)) is not None:
+            self._planned_eur_per_mwh[self._ptus] = prices
+        self._commit(plans)
 
     def _accept(self, acceptance: Acceptance) -> None:
-        self._commit(self._plans if acceptance.alternative is None else self._alternatives[acceptance.alternative])
+        self._commit(self._chosen(acceptance))
+
+    def _chosen(self, acceptance: Acceptance) -> list[Plan]:
+        return self._plans if acceptance.alternative is None else self._alternatives[acceptance.alternative]
 
     def _commit(self, plans: Sequence[Plan]) -> None:
         self._plans, self._alternatives = [], []
         for plan in plans:
             self.post.send(Commitment(sender=self.id, recipient=plan.sender, plan=plan))
-
-
-def _own_cost_eur(plans: Sequence[Plan]) -> Floats:
-    """Wear, discomfort, taxes and what follows the delivery day: all but that day's energy."""
-    return np.array([plan.cost_eur - plan.wholesale_eur for plan in plans])

@@ -20,6 +20,11 @@ def net_kw(plans: Sequence[Plan]) -> Floats:
     return np.array([plan.net_kw for plan in plans])
 
 
+def own_cost_eur(plans: Sequence[Plan]) -> Floats:
+    """Wear, discomfort, taxes and what follows the delivery day: all but that day's energy."""
+    return np.array([plan.cost_eur - plan.wholesale_eur for plan in plans])
+
+
 def terminals_kw(plans: Sequence[Plan]) -> Floats:
     """The net power, the lowest and the highest, each (terminals, horizon)."""
     return np.concatenate(

@@ -164,7 +164,7 @@ def _best(
 
 
 @compiled_step
-def _is_convex(tariff: _Tariff, unit: _Unit, costs: NDArray[np.float32]) -> bool:
+def _is_convex(tariff: _Tariff, costs: NDArray[np.float32]) -> bool:
     """Whether each further kW costs at least as much as the one before, at the meter and in the store."""
     if not (0 <= tariff[1] <= tariff[0] and tariff[3] <= 0 <= tariff[4] and tariff[5] >= 0):
         return False
@@ -232,7 +232,7 @@ def _expect(
     unit, share = _unit(storage, row, step), storage.share[row]
     charge_kw, discharge_kw = storage.charge_kw[row, step], storage.discharge_kw[row, step]
     tariff, distinct_kw = _tariff(prices, share), outcomes_kw[:1] if outcomes_kw[0] == outcomes_kw[-1] else outcomes_kw
-    is_convex = _is_convex(tariff, unit, costs)
+    is_convex = _is_convex(tariff, costs)
     for index in range(LEVELS):
         level_kwh = levels_kwh[index]
         most_kw = min(max(_power_kw(unit[4] - level_kwh, unit), -discharge_kw), charge_kw)

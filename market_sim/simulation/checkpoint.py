@@ -16,7 +16,7 @@ from agents.messages.congestion import FlexOrder
 from market_sim.errors import InputError
 from market_sim.files import whole_file
 
-FORMAT = 6
+FORMAT = 7
 """Any change to what is `persistent` needs a new number. A run with an older checkpoint is computed again."""
 _RECORDS: dict[str, type] = {"FlexOrder": FlexOrder, "Weights": Weights}
 """The only classes that a name in a checkpoint can stand for."""

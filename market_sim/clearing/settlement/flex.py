@@ -84,9 +84,9 @@ class FlexBooks:
 
     def _intraday(self, aggregator: Aggregator) -> Floats | float:
         """Buildings are billed at day-ahead prices, so they are first made whole for leaving their cheapest plan."""
-        if self.day.number not in aggregator.deals_eur:
+        if self.day.number not in aggregator.desk.deals_eur:
             return 0.0
-        cost_eur, gain_eur = aggregator.deals_eur[self.day.number] * (self.day.steps / self.day.length)
+        cost_eur, gain_eur = aggregator.desk.deals_eur[self.day.number] * (self.day.steps / self.day.length)
         brp, own = next(brp for brp in self.parties.brps if brp.id == aggregator.brp), self.party[aggregator.id]
         gain_eur = gain_eur * (1 - brp.settings.kept_share)
         self.ledger.book("intraday_moves", self.party[brp.id], own, cost_eur.sum() + gain_eur.sum())
