@@ -1,14 +1,14 @@
 """A building: plans its day under its own tariff. Its physics runs with all others' in `Physics`."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from weakref import WeakKeyDictionary
 
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.arrays import Floats
+from agents.arrays import Floats, Ints
 from agents.billing.periods import days_left_in_month, month_fraction
 from agents.billing.rules import Margin
 from agents.building.capacity import batteries_of, can_hold, state_offer
@@ -18,7 +18,8 @@ from agents.flex.capacity import PRODUCTS, part_that_fits
 from agents.flex.contracts import EXPORT, IMPORT
 from agents.flex.limits import UNLIMITED_KW, Limits
 from agents.flex.weights import Weights
-from agents.lp import Solution, Solver, SolverSettings, compile_problem
+from agents.lp import Problem, Solution, Solver, SolverSettings, compile_problem
+from agents.lp.compiled import CACHED_STRUCTURES
 from agents.messages.base import Post
 from agents.messages.capacity import CapacityRequest, SpareCapacity
 from agents.messages.planning import Commitment, Mandate, Plan, PlanRequest
@@ -33,13 +34,27 @@ _WHOLE = Weights.of(np.ones((1, 1)))
 
 @dataclass(frozen=True)
 class Schedule:
-    """A solved day: every output of the building's problem."""
+    """A solved day: the power at the meter, and every output of the assets."""
 
     outputs: dict[str, slice]
     values: Floats
 
     def __getitem__(self, name: str) -> Floats:
         return self.values[self.outputs[name]]
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Schedule":
+        outputs, kept = _kept_outputs(solution.problem)
+        return cls(outputs, solution.values.take(kept))
+
+
+@lru_cache(CACHED_STRUCTURES)
+def _kept_outputs(problem: Problem) -> tuple[dict[str, slice], Ints]:
+    """The others are most of a solution, and each building holds several schedules while shares are worked out."""
+    places = {name: own for name, own in problem.outputs.items() if name == "net_kw" or name.startswith("asset.")}
+    parts = [np.arange(own.start, own.stop) for own in places.values()]
+    ends = np.cumsum([0, *map(len, parts)]).tolist()
+    return {name: slice(ends[index], ends[index + 1]) for index, name in enumerate(places)}, np.concatenate(parts)
 
 
 class Building(mesa.Agent):
@@ -116,7 +131,7 @@ class Building(mesa.Agent):
             is_firm=self.spec.rule_based,
             terminals_kw=self._terminals_kw(solution) if self.spec.apart else None,
         )
-        self._schedules[plan] = Schedule(self.problem.outputs, solution.values)
+        self._schedules[plan] = Schedule.of(solution)
         return plan
 
     def spare_capacity(self, request: CapacityRequest) -> SpareCapacity:

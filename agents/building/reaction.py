@@ -69,8 +69,6 @@ class Reaction:
         if id(outlook) not in self._by_outlook:
             self._by_outlook[id(outlook)] = outlook, self._expectation(outlook)
         expected, timeline = self._by_outlook[id(outlook)][1], outlook.timeline
-        for field in fields(Needs):
-            getattr(self._needs, field.name)[..., members, :] = getattr(expected.needs, field.name)[..., members, :]
         self._firm_kw[members], self._generation_kw[members] = (
             expected.firm_kw[members],
             expected.generation_kw[members],
@@ -82,7 +80,14 @@ class Reaction:
         )
         self._buying[members], self._selling[members] = rates[0].T / 1000, rates[1].T / 1000
         self._prices_as_planned[members] = as_planned
-        return self._needs.of(members)
+        if len(members) == self._count:
+            # Copies of the recent days are a large run's peak of memory.
+            self._needs = expected.needs
+            return expected.needs
+        own = expected.needs.of(members)
+        for field in fields(Needs):
+            getattr(self._needs, field.name)[..., members, :] = getattr(own, field.name)
+        return own
 
     def allot(self, members: Ints, allowance: Allowance) -> None:
         for field in fields(Allowance):
@@ -94,10 +99,9 @@ class Reaction:
 
     def weigh(self, caution: float, today_start: int) -> None:
         """After all aggregators have had their say."""
-        (outlook, _), *_ = self._by_outlook.values()
-        needs, control, departures_kw = self._needs, self._control, self._needs.departures_kw
-        spread_kw = np.sort(departures_kw - departures_kw.mean(axis=0), axis=0)
-        spread_kw = spread_kw.reshape(OUTCOMES, -1, *spread_kw.shape[1:]).mean(axis=1).transpose(1, 2, 0)
+        outlook, needs, control = next(iter(self._by_outlook.values()))[0], self._needs, self._control
+        self._by_outlook.clear()
+        spread_kw = _outcomes_kw(needs.departures_kw)
         control.is_in_doubt = control.reacts & needs.doubted_kw.any(axis=1) | spread_kw.any(axis=(1, 2))
         # Where export pays more than import, a linear plan is only a guess.
         self._trusts_plan = self._prices_as_planned & ~control.is_in_doubt & (self._buying >= self._selling).all(axis=1)
@@ -122,15 +126,13 @@ class Reaction:
         np.maximum(peak.cautious_gap_kw, self._group_peak_gap_kw, out=peak.cautious_gap_kw)
         peak_eur_per_kw_day = peak_eur_per_kw_day + self._group_peak_eur_per_kw_day
         prices = self._prices(self._buying, self._selling, needs.curtailable_kw, least_kw, import_kw, peak_weight)
-        own, rest_kw = (
-            own_allowance(needs, -export_kw, import_kw, caution),
-            self._firm_kw[..., None] + spread_kw,
-        )
+        own, rest_kw = own_allowance(needs, -export_kw, import_kw, caution), spread_kw
+        rest_kw += self._firm_kw[..., None]
         for group, planned_kw in zip(self._stores, stores_kw, strict=True):
             allowances = (own, self._group, peak, peak_eur_per_kw_day)
             group.weigh(Prospect(outlook.now, rest_kw, prices, *allowances, needs.cars_kw, self._generation_kw))
-            rest_kw = rest_kw + planned_kw[..., None]
-        self._by_outlook.clear()
+            if group is not self._stores[-1]:
+                rest_kw = rest_kw + planned_kw[..., None]
         del self._needs
 
     def react(self, ptu: int, step: int, net_kw: Floats, planned_kw: Floats) -> Floats:
@@ -238,3 +240,10 @@ class Reaction:
         sums = np.zeros((*values.shape[:-2], self._count, values.shape[-1]))
         sums[..., buildings, :] = values if len(buildings) == group.count else np.add.reduceat(values, firsts, axis=-2)
         return sums
+
+
+def _outcomes_kw(departures_kw: Floats) -> Floats:
+    """(buildings, PTUs, outcomes): the recent days around their mean, sorted and pooled."""
+    spread_kw = departures_kw - departures_kw.mean(axis=0)
+    spread_kw.sort(axis=0)
+    return spread_kw.reshape(OUTCOMES, -1, *spread_kw.shape[1:]).mean(axis=1).transpose(1, 2, 0)

@@ -33,8 +33,8 @@ def solves():
     }
     last, solve = {}, Solver.solve
 
-    def remembering(self, problem, numbers, when=""):
-        solution = solve(self, problem, numbers, when)
+    def remembering(self, problem, numbers, when="", is_variant=False):
+        solution = solve(self, problem, numbers, when, is_variant)
         last[self.owner] = problem, numbers, solution.objective
         return solution
 
