@@ -54,6 +54,7 @@ class Reaction:
         self._stores = sorted(stores, key=lambda group: group.turn)
         self._peak_eur_per_kw = np.array([s.terms.peak_eur_per_kw_month * s.reacts for s in specs], dtype=float)
         self._count, self._now = len(specs), -1
+        self._needs: Needs
 
     def expect(
         self,
@@ -246,4 +247,4 @@ def _outcomes_kw(departures_kw: Floats) -> Floats:
     """(buildings, PTUs, outcomes): the recent days around their mean, sorted and pooled."""
     spread_kw = departures_kw - departures_kw.mean(axis=0)
     spread_kw.sort(axis=0)
-    return spread_kw.reshape(OUTCOMES, -1, *spread_kw.shape[1:]).mean(axis=1).transpose(1, 2, 0)
+    return spread_kw.reshape(OUTCOMES, -1, *spread_kw.shape[1:]).mean(axis=1).transpose(1, 2, 0).copy()
