@@ -173,7 +173,7 @@ def _branch(link: Link, branches: Mapping[str, Any], moment: Moment, layout: _Ma
     return {
         "points": f"{x0},{y0} {round(bend[0], 1)},{round(bend[1], 1)} {x1},{y1}",
         "colour": GREY if rating_kva is None else _colour(LOADING, loading / LOADING_TOP),
-        "width": round(layout.radius * (0.25 if rating_kva is None else 0.4 + 0.35 * min(loading, 1.2)), 1),
+        "width": round(max(layout.radius, 4) * (0.25 if rating_kva is None else 0.4 + 0.35 * min(loading, 1.2)), 1),
         "is_over": loading > 1,
         "transformer": layout.transformer_at(link) if link.is_transformer else None,
         "loading": percent(loading) if rating_kva is not None else "",

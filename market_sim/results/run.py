@@ -128,6 +128,10 @@ def open_run(folder: str | Path) -> Run:
     found = summary.get("format") if isinstance(summary, dict) else None
     if found != FORMAT:
         raise InputError(f"{path}: this release reads format {FORMAT}, but the file has format {found}")
+    if kind := summary.get("study"):
+        raise InputError(
+            f"{folder}: this folder holds the results of {kind}, not one run. They have their own report.html."
+        )
     if missing := {"name", "kpis", "parties", "buildings", "scenario"} - summary.keys():
         raise InputError(f"{path}: this is not the summary of a run, as it lacks {', '.join(sorted(missing))}")
     return Run(summary, Path(folder))

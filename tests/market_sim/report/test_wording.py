@@ -60,6 +60,11 @@ def test_an_asset_that_no_building_has_is_not_listed(yard):
     assert "gas boiler" not in listed(1)
 
 
+def test_an_asset_with_a_name_of_its_own_says_what_it_is(yard):
+    scenario = ms.load_scenario("energy-hub").model_dump(mode="json")
+    assert "pump-n1a (heat pump, 3.2 kW heat" in assumptions(yard.summary | {"scenario": scenario})["Buildings"]
+
+
 def test_a_run_from_before_buildings_reacted_is_said_to_follow_its_plan():
     assert "follows the day's plan" in assumptions(ms.open_run(RELEASED / "run").summary)["Control"]
 

@@ -1,5 +1,7 @@
 """Nothing is lost from a run's folder, and nothing missing goes unnoticed."""
 
+from pathlib import Path
+
 import pytest
 
 import market_sim as ms
@@ -21,6 +23,11 @@ def test_a_run_that_fails_leaves_the_one_it_was_to_replace(tmp_path):
 
     assert len(ms.run(SITE | {"days": 2}, tmp_path, overwrite=True).prices) == 2 * 96
     assert contents(tmp_path).keys() == before.keys()
+
+
+def test_a_study_is_not_taken_for_a_damaged_run():
+    with pytest.raises(ms.InputError, match="holds the results of size, not one run"):
+        ms.open_run(Path(__file__).parents[2] / "released" / "format_1" / "size")
 
 
 @pytest.mark.parametrize("damage", [lambda part: part.unlink(), lambda part: part.write_bytes(part.read_bytes()[:99])])
