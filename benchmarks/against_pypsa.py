@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import market_sim as ms
-from agents.assets.base import TIE_BREAK_EUR_PER_KWH
 from agents.building.problem import BuildingSpec
 from agents.building.share import NO_SHARE
 from agents.lp import Solver
+from agents.lp.statement import TIE_BREAK_EUR_PER_KWH
 from agents.world.timeline import HORIZON_PTUS, PTU_H
 from benchmarks.measure import QUICK, cpu_seconds, report, require
 
@@ -50,7 +50,7 @@ def plan_here(house: BuildingSpec, series: pd.DataFrame, days: int) -> np.ndarra
     load_kw, sun, buy, sell = series.to_numpy().T
     fixed = NO_SHARE | {"import_limit_kw": CONNECTION_KW, "export_limit_kw": CONNECTION_KW}
     fixed |= {"asset.pv.least_kw": 0, "asset.battery.power_kw": POWER_KW}
-    fixed |= {"asset.battery.lowest_kwh": 0, "asset.battery.highest_kwh": CAPACITY_KWH}
+    fixed |= {"asset.battery.lowest_kwh": 0, "asset.battery.highest_kwh": CAPACITY_KWH, "asset.battery.standby_kw": 0}
     for day in range(days):
         window = slice(day * DAY_PTUS, day * DAY_PTUS + HORIZON_PTUS)
         numbers = {

@@ -45,6 +45,10 @@ def in_a_sweep() -> None:
     report("Two workers against one: a sweep", one.wall_s / two.wall_s, "times faster", detail, least=1.8)
 
 
-if __name__ == "__main__":
+def main() -> None:
     within_a_run()
     in_a_sweep()
+
+
+if __name__ == "__main__":
+    main()
