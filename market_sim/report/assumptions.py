@@ -303,7 +303,7 @@ def _held_assets(assets: list[Summary]) -> list[str]:
             where = [f"{asset['share']:.0%}"] * (asset["share"] < 1) + [f"those {' and '.join(among)}"] * bool(among)
             size = "measured" if asset.get("meter") else asset_size(asset)
             name, kind = names[asset["id"]], asset_name({**asset, "id": asset["type"]})
-            is_plain = kind.lower() in name.lower() or asset.get("cars", 1) != 1
+            is_plain = kind.lower() in name.lower() or name == "meter" or asset.get("cars", 1) != 1
             details = ", ".join(filter(None, ["" if is_plain else kind, size]))
             name = f"{name} ({details})" if details else name
             held[asset["id"]] = f"{name} in {' of '.join(where)}" if where else name
