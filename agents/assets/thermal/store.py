@@ -155,13 +155,13 @@ class Stores(Takers[AnyStorage]):
         for column, unit in enumerate(placed):
             for carrier in unit.asset.stores():
                 marks[:, THERMAL.index(carrier), column] = unit.asset.marks(carrier, unit.building_assets)
-        empty, self._low, self._reserve, self._on, self._off, self._high, self._full, self.content_kwh = marks
+        _, self._low, self._reserve, self._on, self._off, self._high, self._full, self.content_kwh = marks
         self._marks_kwh, self.start_kwh = marks, self.content_kwh.copy()
         self._kept, self._gain_h = leaky(self.parameter("loss_per_h"), PTU_H)
-        self.calling = np.zeros(empty.shape, dtype=bool)
+        self.calling = np.zeros(self.content_kwh.shape, dtype=bool)
         self.power_kw = np.full(self.count, np.inf)
-        self.store_c = np.full(empty.shape, np.nan)
-        self._moved_kw = np.zeros(empty.shape)
+        self.store_c = np.full(self.content_kwh.shape, np.nan)
+        self._moved_kw = np.zeros(self.content_kwh.shape)
         self._kept_in, self._spent_out = np.ones((2, self.count))
 
     def slots(self, outlook: Outlook) -> dict[str, Floats]:

@@ -45,16 +45,11 @@ def _load(output_kw: Floats, capacity_kw: Floats) -> float:
 
 
 @compiled_step
-def _largest(scores: Floats) -> int:
-    return 0 if scores[0] >= max(scores[1], scores[2]) else 1 if scores[1] >= scores[2] else 2
-
-
-@compiled_step
 def _one_mode(asked_kw: Floats, claim: Floats, room_kw: Floats, capacity_kw: Floats, one_at_a_time: bool) -> None:
     """Heat and cooling never run together."""
     if one_at_a_time:
         # The one carrier gets all the time that was asked for, and the other has its turn later.
-        load, served = min(_load(asked_kw, capacity_kw), 1.0), _largest(claim)
+        load, served = min(_load(asked_kw, capacity_kw), 1.0), claim.argmax()
         for carrier in range(CARRIERS):
             asked_kw[carrier] = min(load * capacity_kw[carrier], room_kw[carrier]) if carrier == served else 0.0
     else:
@@ -126,11 +121,9 @@ def spare_output_kw(made_kw: Floats, capacity_kw: Floats, one_at_a_time: Bools) 
     spare_kw = np.zeros(made_kw.shape)
     for rank in range(made_kw.shape[0]):
         for own in range(made_kw.shape[2]):
-            load, is_taken = 0.0, False
+            load, is_taken = _load(made_kw[rank, :, own], capacity_kw[rank, :, own]), False
             for carrier in range(CARRIERS):
                 is_taken |= one_at_a_time[rank, own] and made_kw[rank, carrier, own] > TINY_KW
-                if capacity_kw[rank, carrier, own] > 0:
-                    load += made_kw[rank, carrier, own] * (1 / capacity_kw[rank, carrier, own])
             for carrier in range(CARRIERS):
                 is_reversed = carrier in (HEAT, COOLING) and made_kw[rank, COOLING - carrier, own] > TINY_KW
                 if not is_reversed and (made_kw[rank, carrier, own] > TINY_KW or not is_taken):
